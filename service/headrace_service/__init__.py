@@ -1,0 +1,1 @@
+"""The Headrace service: hydropower planning, water values, bids and allocation."""

@@ -1,0 +1,1 @@
+"""Validated, immutable requests and results. Nothing here knows a solver or a protocol."""

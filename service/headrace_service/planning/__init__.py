@@ -1,0 +1,1 @@
+"""The calls: mid-term plans, water values, bids and allocation."""

@@ -1,0 +1,1 @@
+"""A sparse linear program, and the solvers that take it."""
