@@ -1,0 +1,1 @@
+"""The SDK of Headrace, a hydropower planning service."""
