@@ -1,1 +1,52 @@
-"""The SDK of Headrace, a hydropower planning service."""
+"""The SDK of Headrace, a hydropower planning service.
+
+The messages are in `headrace.v1`, pandas tables in `headrace.tables` and exchange orders in `headrace.orders`.
+"""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from headrace._version import __version__
+from headrace.calls import BaseClient
+from headrace.client import AsyncClient, Client
+from headrace.errors import (
+    DeadlineExceededError,
+    Fault,
+    HeadraceError,
+    InternalError,
+    InvalidRequestError,
+    ResourceExhaustedError,
+    ServiceNotInstalledError,
+    UnavailableError,
+    UnimplementedError,
+)
+from headrace.local import LocalClient
+
+__all__ = [
+    "AsyncClient",
+    "BaseClient",
+    "Client",
+    "DeadlineExceededError",
+    "Fault",
+    "HeadraceError",
+    "InternalError",
+    "InvalidRequestError",
+    "LocalClient",
+    "ResourceExhaustedError",
+    "ServiceNotInstalledError",
+    "UnavailableError",
+    "UnimplementedError",
+    "__version__",
+]
+
+if TYPE_CHECKING:
+    from headrace import orders as orders
+    from headrace import tables as tables
+else:
+
+    def __getattr__(name: str) -> ModuleType:
+        """Imports pandas only for those who ask for tables."""
+        if name in ("orders", "tables"):
+            return importlib.import_module(f"headrace.{name}")
+        raise AttributeError(f"module 'headrace' has no attribute {name!r}")

@@ -1,0 +1,176 @@
+"""The `headrace` command."""
+
+import argparse
+import math
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import orjson
+
+from headrace import __version__, json_text, orders, printing, reading, schema, v1
+from headrace.calls import BaseClient
+from headrace.client import Client
+from headrace.errors import HeadraceError, InvalidRequestError, ServiceNotInstalledError, UnimplementedError
+from headrace.local import LocalClient, service_module
+from headrace.wording import shown
+
+FAILED, REFUSED = 1, 2
+_SERVER_HELP = "the gRPC address of a running service (default: solve in this process)"
+
+
+class UsageError(Exception):
+    """Something on the command line cannot be used."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        options.command(options)
+    except (InvalidRequestError, UnimplementedError, UsageError, orders.OrderError) as error:
+        print(error, file=sys.stderr)
+        return REFUSED
+    except BrokenPipeError:  # The reader, such as `head`, has what it wants.
+        return FAILED
+    except (HeadraceError, ServiceNotInstalledError, OSError) as error:
+        print(error, file=sys.stderr)
+        return FAILED
+    return 0
+
+
+def _serve(options: argparse.Namespace) -> None:
+    server = service_module("api.server", "`headrace serve`")
+    flags = {name: value for name, value in vars(options).items() if name != "command" and value is not None}
+    try:
+        settings = service_module("runtime.settings", "`headrace serve`").load(flags)
+    except ValueError as error:
+        raise UsageError(error) from None
+    server.run(settings)
+
+
+def _run(options: argparse.Namespace) -> None:
+    request = json_text.parse(_read(options.request), options.request)
+    if not isinstance(request, dict):
+        raise UsageError(f"{options.request} holds {shown(request)}. Give a JSON object with the request's fields.")
+    with _client(options.server) as client, _reserve_stdout() as out:
+        out.write(printing.to_json(client.call(options.call, request, options.timeout), indent=True) + b"\n")
+
+
+def _demo(options: argparse.Namespace) -> None:
+    demo = service_module("demo", "`headrace demo`")
+    with _client(options.server) as client:
+        demo.run(client)
+
+
+def _orders(options: argparse.Namespace) -> None:
+    bids = reading.from_dict(v1.OptimizeBidsResponse, json_text.parse(_read(options.reply), options.reply)).bids
+    ids = None
+    if options.contract_ids:
+        lines = json_text.decode(_read(options.contract_ids), options.contract_ids).splitlines()
+        ids = [line.strip() for line in lines if line.strip()]
+    made = orders.nord_pool(
+        bids,
+        portfolio=options.portfolio,
+        area_code=options.area,
+        comment=options.comment,
+        auction=options.auction,
+        contract_ids=ids,
+    )
+    sys.stdout.buffer.write(orjson.dumps(made, option=orjson.OPT_INDENT_2) + b"\n")
+
+
+def _matrix(options: argparse.Namespace) -> None:
+    bids = reading.from_dict(v1.OptimizeBidsResponse, json_text.parse(_read(options.reply), options.reply)).bids
+    text = orders.matrix_csv(bids, portfolio=options.portfolio, area_code=options.area, time_zone=options.time_zone)
+    sys.stdout.buffer.write(text.encode())
+    if bids.blocks:
+        print("The bids also have blocks, which a matrix cannot hold. `headrace orders` has them.", file=sys.stderr)
+
+
+def _client(server: str | None) -> BaseClient:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python would not see Ctrl-C until the solver returned.
+    try:
+        return LocalClient() if server is None else Client(server)
+    except ValueError as error:
+        raise UsageError(error) from None
+
+
+def _reserve_stdout() -> BinaryIO:
+    """The real stdout. What solvers print goes to stderr for good, as C flushes its buffers at exit."""
+    reserved = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    return reserved
+
+
+def _read(name: str) -> bytes:
+    try:
+        return sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
+    except OSError as error:
+        raise UsageError(f"Cannot read {name}: {error.strerror}.") from None
+
+
+def _call_name(text: str) -> str:
+    """SolveMidTerm, also for solve_mid_term and solve-mid-term."""
+    names = {name.lower(): name for name in schema.SERVICE.methods_by_name}
+    return names.get(text.lower().replace("_", "").replace("-", ""), text)
+
+
+def seconds(text: str) -> float:
+    if not 0 < (value := float(text)) < math.inf:
+        raise ValueError(text)
+    return value
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="headrace", description="Hydropower plans, water values, bids and schedules.")
+    parser.add_argument("--version", action="version", version=f"headrace {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, command, arguments, summary in (
+        ("serve", _serve, _serve_arguments, "serve gRPC and REST"),
+        ("run", _run, _run_arguments, "make one call and print its reply as JSON"),
+        ("demo", _demo, _server_argument, "run the four calls in a chain on an example river"),
+        ("orders", _orders, _orders_arguments, "print bids as Nord Pool orders (not tried against the exchange)"),
+        ("matrix", _matrix, _matrix_arguments, "print the bid matrix as CSV"),
+    ):
+        subparser = commands.add_parser(name, help=summary, description=summary)
+        subparser.set_defaults(command=command)
+        arguments(subparser)
+    return parser
+
+
+def _serve_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--host", help="the address to listen on (default: 127.0.0.1)")
+    parser.add_argument("--http-port", type=int, metavar="PORT", help="0 takes a free one (default: 8080)")
+    parser.add_argument("--grpc-port", type=int, metavar="PORT", help="0 takes a free one (default: 50051)")
+    parser.add_argument("--workers", type=int, metavar="N", help="calls at a time (default: one a core, at least 2)")
+
+
+def _server_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--server", metavar="HOST:PORT", help=_SERVER_HELP)
+
+
+def _run_arguments(parser: argparse.ArgumentParser) -> None:
+    calls = list(schema.SERVICE.methods_by_name)
+    parser.add_argument("call", type=_call_name, choices=calls, metavar="CALL", help=", ".join(calls))
+    parser.add_argument("request", help="a JSON file, or - for standard input")
+    parser.add_argument("--timeout", type=seconds, metavar="SECONDS", help="the call's deadline")
+    _server_argument(parser)
+
+
+def _orders_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("reply", help="the reply of OptimizeBids as a JSON file, or - for standard input")
+    parser.add_argument("--portfolio", required=True)
+    parser.add_argument("--area", required=True, help="such as NO2")
+    parser.add_argument("--comment")
+    parser.add_argument("--auction", default=orders.NORDIC_AUCTION, help="the start of ids (default: %(default)s)")
+    parser.add_argument("--contract-ids", metavar="FILE", help="a line for each curve; needed when the clocks change")
+
+
+def _matrix_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("reply", help="the reply of OptimizeBids as a JSON file, or - for standard input")
+    parser.add_argument("--portfolio", help="adds a column")
+    parser.add_argument("--area", help="adds a column")
+    parser.add_argument("--time-zone", default=orders.MARKET_TIME_ZONE, help="(default: %(default)s)")

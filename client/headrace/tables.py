@@ -1,0 +1,132 @@
+"""Replies as pandas tables. Times are shown in `time_zone`, an IANA name such as "Europe/Oslo"."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from google.protobuf.message import Message
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from headrace import schema, v1
+
+Planned = v1.SolveMidTermResponse | v1.OptimizeBidsResponse | v1.AllocateProductionResponse
+Reported = Planned | v1.ComputeWaterValuesResponse
+
+
+def schedule(reply: Planned, scenario: str | None = None, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """One scenario's plan: a row for each step, and columns by (quantity, object), like ("units.power_mw", "G1")."""
+    plans = _plans(reply)
+    names = [plan.scenario for plan in plans]
+    if scenario not in names and (scenario is not None or len(plans) > 1):
+        raise ValueError(f"Name one of the scenarios {names}, or use `schedules` for all of them.")
+    return _plan_table(plans[0 if scenario is None else names.index(scenario)], _step_starts(reply, time_zone))
+
+
+def schedules(reply: Planned, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """Every scenario's plan, with rows by (scenario, start_time)."""
+    plans, starts = _plans(reply), _step_starts(reply, time_zone)
+    tables = [_plan_table(plan, starts) for plan in plans]
+    return pd.concat(tables, keys=[plan.scenario for plan in plans], names=["scenario"])
+
+
+def commitments(reply: v1.AllocateProductionResponse, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """What was sold and the imbalance, in the steps that the obligation covers."""
+    columns = {"committed_mw": reply.committed_mw[:], "imbalance_mw": reply.imbalance_mw[:]}
+    return pd.DataFrame(columns, index=_step_starts(reply, time_zone)[reply.committed_steps[:]])
+
+
+def bid_matrix(bids: v1.Bids | v1.OptimizeBidsResponse, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """MW sold by step and price. At a price that is another step's point, a curve is read as the exchange reads it."""
+    curves = _bids(bids).curves
+    prices = sorted({price for curve in curves for price in curve.prices_per_mwh})
+    volumes = [np.interp(prices, curve.prices_per_mwh[:], curve.volumes_mw[:]) for curve in curves]
+    starts = _times([curve.start_time for curve in curves], time_zone).rename("start_time")
+    return pd.DataFrame(volumes, index=starts, columns=pd.Index(prices, name="price_per_mwh"))
+
+
+def blocks(bids: v1.Bids | v1.OptimizeBidsResponse, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """A row for each block bid."""
+    offered = _bids(bids).blocks
+    periods = _records(v1.BlockPeriod, [block.period for block in offered], time_zone)
+    return periods.join(_records(v1.BlockBid, offered, time_zone))
+
+
+def water_values(reply: v1.ComputeWaterValuesResponse) -> pd.DataFrame:
+    """What water is worth now, by reservoir. One whose water makes no power has no value per MWh."""
+    columns = {"value_per_mm3": dict(reply.values_per_mm3), "value_per_mwh": dict(reply.values_per_mwh)}
+    return pd.DataFrame(columns, dtype=float).sort_index().rename_axis("reservoir")
+
+
+def cuts(reply: v1.ComputeWaterValuesResponse, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """Water values by time and volume: a row for each time, cut and reservoir."""
+    rows = [
+        (values.time, number, cut.value, reservoir, cut.volumes_mm3.get(reservoir, 0.0), slope)
+        for values in reply.water_values
+        for number, cut in enumerate(values.end_value.cuts)
+        for reservoir, slope in sorted(cut.slopes_per_mm3.items())
+    ]
+    table = pd.DataFrame(
+        [row[1:] for row in rows], columns=["cut", "value", "reservoir", "volume_mm3", "slope_per_mm3"]
+    )
+    return table.set_index(_times([row[0] for row in rows], time_zone).rename("time"))
+
+
+def violations(reply: Reported, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """A row for each limit that the plan breaks, or that makes every plan impossible."""
+    return _records(v1.Violation, reply.report.violations, time_zone)
+
+
+def _bids(source: v1.Bids | v1.OptimizeBidsResponse) -> v1.Bids:
+    return source if isinstance(source, v1.Bids) else source.bids
+
+
+def _plans(reply: Planned) -> list[v1.Schedule]:
+    if isinstance(reply, v1.AllocateProductionResponse):
+        plans = [reply.schedule] if reply.HasField("schedule") else []
+    else:
+        plans = list(reply.schedules)
+    if not plans:
+        status = v1.Report.Status.Name(reply.report.status)
+        raise ValueError(f"The reply has no schedule: its status is {status}. See `violations` and its warnings.")
+    return plans
+
+
+def _plan_table(plan: v1.Schedule, starts: pd.DatetimeIndex) -> pd.DataFrame:
+    columns = dict(sorted(_series(plan, (), ()), key=lambda column: column[0]))
+    return pd.DataFrame(columns, index=starts).rename_axis(columns=["quantity", "object"])
+
+
+def _series(
+    message: Message, names: tuple[str, ...], keys: tuple[str, ...]
+) -> Iterator[tuple[tuple[str, str], list[Any]]]:
+    """Every list in a schedule and its maps, by the fields and the keys that lead to it."""
+    for field in schema.fields(message):
+        value = getattr(message, field.name)
+        path = names if isinstance(message, v1.StepValues) else (*names, field.name)
+        if (entry := schema.map_value(field)) and entry.message_type:
+            for key in value:
+                yield from _series(value[key], path, (*keys, key))
+        elif field.is_repeated and not field.message_type and value:
+            yield (".".join(path), "/".join(keys)), value[:]
+
+
+def _records(kind: type[Message], messages: Sequence[Message], time_zone: str) -> pd.DataFrame:
+    """A column for each of the messages' plain fields and times."""
+    columns: dict[str, Any] = {}
+    for field in schema.descriptor(kind).fields:
+        if not field.message_type:
+            columns[field.name] = [getattr(each, field.name) for each in messages]
+        elif field.message_type.full_name == schema.TIMESTAMP:
+            times = [getattr(each, field.name) if each.HasField(field.name) else None for each in messages]
+            columns[field.name] = _times(times, time_zone)
+    return pd.DataFrame(columns)
+
+
+def _step_starts(reply: Planned, time_zone: str) -> pd.DatetimeIndex:
+    return _times(reply.step_times[:-1], time_zone).rename("start_time")
+
+
+def _times(times: Iterable[Timestamp | None], time_zone: str) -> pd.DatetimeIndex:
+    moments = [None if time is None else time.ToDatetime() for time in times]
+    return pd.DatetimeIndex(moments, tz="UTC").tz_convert(time_zone)

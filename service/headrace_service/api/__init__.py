@@ -1,0 +1,1 @@
+"""gRPC, REST and the in-process path, all from one table of calls: messages in, messages out."""

@@ -1,0 +1,36 @@
+"""A small request for each call, which can be sent as it is from /docs."""
+
+from typing import Any
+
+_CURVE = {"points": [{"discharge_m3s": 20, "power_mw": 17}, {"discharge_m3s": 50, "power_mw": 45}]}
+_RIVER = {
+    "watercourse": {
+        "reservoirs": [{"id": "Lake", "max_volume_mm3": 10}],
+        "plants": [{"id": "Plant", "source": "Lake", "units": [{"id": "G1", "curves": [_CURVE], "start_cost": 100}]}],
+        "waterways": [{"id": "Flood gate", "source": "Lake", "kind": "KIND_GATE"}],
+    },
+    "state": {"volumes_mm3": {"Lake": 5}},
+    "horizon": {
+        "start_time": "2026-01-05T00:00:00+01:00",
+        "time_zone": "Europe/Oslo",
+        "spans": [{"step": "3600s", "step_count": 4}],
+    },
+    "end_value": {"energy_price_per_mwh": 40},
+}
+_INFLOWS = {"inflows_m3s": {"Lake": {"values": [10]}}}
+_FORECAST = {"price_per_mwh": {"values": [30, 35, 60, 55]}, **_INFLOWS}
+_TREE = {
+    "nodes": [
+        {"id": name, "probability": 0.5, "step_count": 4, "forecast": {"price_per_mwh": {"values": prices}}}
+        for name, prices in (("Mild", [25, 30, 45, 35]), ("Cold", [35, 50, 75, 70]))
+    ],
+    "base": _INFLOWS,
+}
+
+EXAMPLES: dict[str, dict[str, Any]] = {
+    "SolveMidTerm": {**_RIVER, "forecast": _FORECAST},
+    "ComputeWaterValues": {**_RIVER, "forecast": _FORECAST},
+    "OptimizeBids": {**_RIVER, "tree": _TREE, "price_points_per_mwh": [35, 45]},
+    "AllocateProduction": {**_RIVER, "forecast": _FORECAST, "load_mw": {"values": [0, 0, 45, 30]}},
+    "Validate": {"solve_mid_term": {**_RIVER, "forecast": _FORECAST}},
+}

@@ -1,0 +1,1 @@
+"""What calls run in: settings, worker processes and metrics."""
