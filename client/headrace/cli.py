@@ -12,7 +12,7 @@ from typing import BinaryIO
 import orjson
 
 from headrace import __version__, json_text, orders, printing, reading, schema, v1
-from headrace.calls import BaseClient
+from headrace.calls import BaseClient, Fields
 from headrace.client import Client
 from headrace.errors import HeadraceError, InvalidRequestError, ServiceNotInstalledError, UnimplementedError
 from headrace.local import LocalClient, service_module
@@ -52,9 +52,7 @@ def _serve(options: argparse.Namespace) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    request = json_text.parse(_read(options.request), options.request)
-    if not isinstance(request, dict):
-        raise UsageError(f"{options.request} holds {shown(request)}. Give a JSON object with the request's fields.")
+    request = _read_object(options.request)
     with _client(options.server) as client, _reserve_stdout() as out:
         out.write(printing.to_json(client.call(options.call, request, options.timeout), indent=True) + b"\n")
 
@@ -66,7 +64,7 @@ def _demo(options: argparse.Namespace) -> None:
 
 
 def _orders(options: argparse.Namespace) -> None:
-    bids = reading.from_dict(v1.OptimizeBidsResponse, json_text.parse(_read(options.reply), options.reply)).bids
+    bids = reading.from_dict(v1.OptimizeBidsResponse, _read_object(options.reply)).bids
     ids = None
     if options.contract_ids:
         lines = json_text.decode(_read(options.contract_ids), options.contract_ids).splitlines()
@@ -83,7 +81,7 @@ def _orders(options: argparse.Namespace) -> None:
 
 
 def _matrix(options: argparse.Namespace) -> None:
-    bids = reading.from_dict(v1.OptimizeBidsResponse, json_text.parse(_read(options.reply), options.reply)).bids
+    bids = reading.from_dict(v1.OptimizeBidsResponse, _read_object(options.reply)).bids
     text = orders.matrix_csv(bids, portfolio=options.portfolio, area_code=options.area, time_zone=options.time_zone)
     sys.stdout.buffer.write(text.encode())
     if bids.blocks:
@@ -103,6 +101,14 @@ def _reserve_stdout() -> BinaryIO:
     reserved = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     return reserved
+
+
+def _read_object(name: str) -> Fields:
+    label = "standard input" if name == "-" else name
+    content = json_text.parse(_read(name), label)
+    if not isinstance(content, dict):
+        raise UsageError(f"{label} holds {shown(content)}. Give a JSON object with the message's fields.")
+    return content
 
 
 def _read(name: str) -> bytes:

@@ -1,0 +1,95 @@
+"""Starts a server on free loopback ports, and calls it over either transport."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+
+import headrace
+from headrace import printing
+
+ROOT = Path(__file__).parents[2]
+STAND_IN = [sys.executable, "-m", "tests.api.stand_in"]
+PATIENCE = 120  # Seconds, so that a hang fails the test. Nothing is timed.
+ERRORS = {kind.code.name: kind for kind in headrace.HeadraceError.__subclasses__()}
+
+
+@dataclass
+class Server:
+    process: subprocess.Popen
+    address: str
+    http: httpx.Client
+    client: headrace.Client
+    log: Path
+
+    def call(self, transport, name, request):
+        """The reply in JSON form. A failure is raised as the SDK's error, whichever the transport."""
+        if transport == "grpc":
+            return printing.to_dict(self.client.call(name, request, timeout=PATIENCE))
+        reply = self.http.post(f"/v1/{name}", content=json.dumps(request))
+        if reply.is_success:
+            return reply.json()
+        error = reply.json()["error"]
+        faults = [headrace.Fault(**each) for detail in error["details"] for each in detail.get("field_violations", ())]
+        raise ERRORS[error["status"]](error["message"], faults)
+
+    def metric(self, sample):
+        lines = self.http.get("/metrics").text.splitlines()
+        return next((float(line.split()[-1]) for line in lines if line.startswith(f"{sample} ")), 0.0)
+
+
+def environment(**settings):
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("HEADRACE_")}
+    given = {"http_port": 0, "grpc_port": 0, "workers": 2, "cores": 2, "shutdown_seconds": 60} | settings
+    return inherited | {f"HEADRACE_{name.upper()}": str(value) for name, value in given.items()}
+
+
+@contextmanager
+def running(command, folder, **settings):
+    log = folder / "server.log"
+    with (
+        log.open("w") as errors,
+        subprocess.Popen(
+            command, cwd=ROOT, env=environment(**settings), stdout=subprocess.PIPE, stderr=errors, text=True
+        ) as process,
+    ):
+        try:
+            banner = re.search(r"(http://\S+) .* gRPC on (\S+)", process.stdout.readline())
+            assert banner, log.read_text()
+            url, address = banner.groups()
+            with (
+                httpx.Client(base_url=url, trust_env=False, timeout=PATIENCE) as http,
+                headrace.Client(address) as client,
+            ):
+                yield Server(process, address, http, client, log)
+        finally:
+            process.terminate()
+            try:
+                process.wait(PATIENCE)
+            finally:
+                process.kill()
+
+
+def eventually(condition):
+    """Waits for a condition, and gives its value."""
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "The condition never came true."
+        time.sleep(0.01)
+    return value
+
+
+def has_ended(pid):
+    try:
+        os.kill(pid, 0)
+        status = Path(f"/proc/{pid}/stat")
+        return status.exists() and status.read_text().rpartition(")")[2].split()[0] == "Z"
+    except (ProcessLookupError, FileNotFoundError):
+        return True
