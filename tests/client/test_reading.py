@@ -97,6 +97,11 @@ def test_files_as_people_save_them(encoding):
     assert reading.from_json(v1.Plant, '{"id": "Håverstad"}\r\n'.encode(encoding)).id == "Håverstad"
 
 
+@pytest.mark.parametrize("time", ["1970-01-01 01:01:00+01:00", "1970-01-01T01:01:00+0100", "1970-01-01T00:01Z"])
+def test_times_as_people_write_them(time):
+    assert reading.from_dict(v1.Horizon, {"start_time": time}).start_time.seconds == 60
+
+
 def test_a_dict_may_hold_python_values_and_messages():
     prices = pd.Series([1.5, 2], index=pd.date_range("1970-01-01 01:00", periods=2, freq="h", tz="Europe/Oslo"))
     request = {

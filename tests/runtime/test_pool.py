@@ -49,7 +49,6 @@ async def test_a_call_that_waits_behind_a_crash_is_answered(pool):
 async def test_a_worker_that_died_idle_fails_no_call(pool):
     pid = await run(pool, os.getpid)
     os.kill(pid, signal.SIGKILL)
-    await asyncio.to_thread(eventually, lambda: has_ended(pid))
     assert await run(pool, os.getpid) != pid
 
 

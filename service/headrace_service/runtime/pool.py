@@ -44,25 +44,29 @@ class WorkerPool:
 
     @asynccontextmanager
     async def worker(self) -> AsyncIterator[Worker]:
-        worker = await self._next_ready()
+        """A worker that has just shown life, so one that died while idle fails no call."""
+        while True:
+            async with self._lend() as worker:
+                if await worker.responds():
+                    yield worker
+                    return
+
+    @asynccontextmanager
+    async def _lend(self) -> AsyncIterator[Worker]:
+        self.waiting += 1
+        try:
+            worker = await self._idle.get()
+        finally:
+            self.waiting -= 1
         self.busy += 1
         try:
             yield worker
         finally:
             self.busy -= 1
-            if worker.ready:
+            if worker.idle:
                 self._idle.put_nowait(worker)
             else:
                 self._retire(worker)
-
-    async def _next_ready(self) -> Worker:
-        self.waiting += 1
-        try:
-            while not (worker := await self._idle.get()).ready:
-                self._retire(worker)
-            return worker
-        finally:
-            self.waiting -= 1
 
     async def _add(self) -> None:
         worker = await Worker.start(self._preload)

@@ -49,9 +49,14 @@ class Worker:
         return worker
 
     @property
-    def ready(self) -> bool:
-        """Alive, and with no function left unfinished."""
-        return self._idle and not self._reader.at_eof() and self._process.is_alive()
+    def idle(self) -> bool:
+        """Whether it has answered all that it was asked."""
+        return self._idle
+
+    async def responds(self) -> bool:
+        with contextlib.suppress(WorkerDiedError):
+            await self.run(os.getpid)
+        return self._idle
 
     async def run(self, function: Callable[..., T], *arguments: object) -> T:
         """The function's result. It travels by name, and its arguments and result by pickle."""
