@@ -88,6 +88,7 @@ class OptimizeBidsRequest(_message.Message):
     PRODUCTION_TARGETS_FIELD_NUMBER: _builtins.int
     MAX_BLOCK_SHARE_FIELD_NUMBER: _builtins.int
     PRICE_FACTORS_FIELD_NUMBER: _builtins.int
+    ALLOW_OVERCOMMITMENT_FIELD_NUMBER: _builtins.int
     imbalance_penalty_per_mwh: _builtins.float
     """A shortfall is bought at the price plus this, a surplus sold at the price less it.
     Default: 100.
@@ -96,6 +97,10 @@ class OptimizeBidsRequest(_message.Message):
     max_block_share: _builtins.float
     """The most that blocks may offer in a step, as a share of all that is offered in
     it at the highest price. Unset: no cap.
+    """
+    allow_overcommitment: _builtins.bool
+    """Let the bids sell more, if every step cleared at the highest price, than the
+    river could deliver. That can pay where water lasts only a few hours.
     """
     @_builtins.property
     def watercourse(self) -> _watercourse_pb2.Watercourse: ...
@@ -163,10 +168,11 @@ class OptimizeBidsRequest(_message.Message):
         production_targets: _abc.Iterable[_coupling_pb2.ProductionTarget] | None = ...,
         max_block_share: _builtins.float | None = ...,
         price_factors: _abc.Iterable[_builtins.float] | None = ...,
+        allow_overcommitment: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "_max_block_share", b"_max_block_share", "end_value", b"end_value", "horizon", b"horizon", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "market_rules", b"market_rules", "max_block_share", b"max_block_share", "options", b"options", "risk_aversion", b"risk_aversion", "shortfall_penalty_per_mwh", b"shortfall_penalty_per_mwh", "state", b"state", "surplus_penalty_per_mwh", b"surplus_penalty_per_mwh", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "_max_block_share", b"_max_block_share", "block_periods", b"block_periods", "end_value", b"end_value", "horizon", b"horizon", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "market_rules", b"market_rules", "max_block_share", b"max_block_share", "method", b"method", "options", b"options", "price_factors", b"price_factors", "price_points_per_mwh", b"price_points_per_mwh", "production_targets", b"production_targets", "reserve_markets", b"reserve_markets", "risk_aversion", b"risk_aversion", "shortfall_penalty_per_mwh", b"shortfall_penalty_per_mwh", "state", b"state", "surplus_penalty_per_mwh", b"surplus_penalty_per_mwh", "targets", b"targets", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "_max_block_share", b"_max_block_share", "allow_overcommitment", b"allow_overcommitment", "block_periods", b"block_periods", "end_value", b"end_value", "horizon", b"horizon", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "market_rules", b"market_rules", "max_block_share", b"max_block_share", "method", b"method", "options", b"options", "price_factors", b"price_factors", "price_points_per_mwh", b"price_points_per_mwh", "production_targets", b"production_targets", "reserve_markets", b"reserve_markets", "risk_aversion", b"risk_aversion", "shortfall_penalty_per_mwh", b"shortfall_penalty_per_mwh", "state", b"state", "surplus_penalty_per_mwh", b"surplus_penalty_per_mwh", "targets", b"targets", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__imbalance_penalty_per_mwh: _TypeAlias = _typing.Literal["imbalance_penalty_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__imbalance_penalty_per_mwh: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh"]  # noqa: Y015

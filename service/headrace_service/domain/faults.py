@@ -5,6 +5,7 @@ import json
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import pairwise
 
 
 class Reason(StrEnum):
@@ -114,8 +115,7 @@ class Findings:
                 first[name] = field
 
     def rising(self, field: str, values: Iterable[float], what: str) -> None:
-        listed = list(values)
-        for index, (before, value) in enumerate(zip(listed, listed[1:], strict=False), start=1):
+        for index, (before, value) in enumerate(pairwise(values), start=1):
             if value <= before:
                 mend = f"Give them in rising order of {what}, each once."
                 self.add(f"{field}[{index}]", Reason.INCONSISTENT, f"has {value:.10g} after {before:.10g}. {mend}")

@@ -1,0 +1,86 @@
+"""The request of each call. The comments in proto/ define the fields."""
+
+from datetime import datetime, timedelta
+from typing import Literal
+
+from headrace_service.domain.base import Model
+from headrace_service.domain.coupling import EndValue, ProductionTarget, Target
+from headrace_service.domain.forecasts import Forecast, RiskAversion, ScenarioTree
+from headrace_service.domain.horizon import Horizon
+from headrace_service.domain.markets import LoadBlock, ReserveMarket
+from headrace_service.domain.orders import Bids, BlockPeriod, MarketRules
+from headrace_service.domain.series import Series
+from headrace_service.domain.watercourse import State, Watercourse
+
+
+class SolveOptions(Model):
+    time_limit: timedelta | None = None
+    relative_gap: float | None = None
+    solver: str = ""
+    seed: int = 0
+
+
+class RiverRequest(Model):
+    """What every call on a river takes."""
+
+    watercourse: Watercourse = Watercourse()
+    state: State = State()
+    horizon: Horizon = Horizon()
+    end_value: EndValue = EndValue()
+    targets: tuple[Target, ...] = ()
+    production_targets: tuple[ProductionTarget, ...] = ()
+    reserve_markets: tuple[ReserveMarket, ...] = ()
+    options: SolveOptions = SolveOptions()
+
+
+class SeasonalRequest(RiverRequest):
+    """What the calls with long steps take."""
+
+    forecast: Forecast | None = None
+    tree: ScenarioTree | None = None
+    load_blocks: tuple[LoadBlock, ...] = ()
+    risk_aversion: RiskAversion = RiskAversion()
+    annual_discount_rate: float = 0
+
+
+class DayAheadRequest(RiverRequest):
+    """What the calls with units on or off take."""
+
+    imbalance_penalty_per_mwh: float | None = None
+    shortfall_penalty_per_mwh: Series | None = None
+    surplus_penalty_per_mwh: Series | None = None
+
+
+class SolveMidTermRequest(SeasonalRequest):
+    report_stochastic_value: bool = False
+
+
+class ComputeWaterValuesRequest(SeasonalRequest):
+    method: Literal["seasonal_plan"] = "seasonal_plan"
+    value_times: tuple[datetime, ...] = ()
+
+
+class OptimizeBidsRequest(DayAheadRequest):
+    tree: ScenarioTree | None = None
+    price_points_per_mwh: tuple[float, ...] = ()
+    block_periods: tuple[BlockPeriod, ...] = ()
+    market_rules: MarketRules = MarketRules()
+    risk_aversion: RiskAversion = RiskAversion()
+    method: Literal["stochastic", "scaled_forecast", "extensive_form", "decomposition"] = "stochastic"
+    max_block_share: float | None = None
+    price_factors: tuple[float, ...] = ()
+    allow_overcommitment: bool = False
+
+
+class AllocateProductionRequest(DayAheadRequest):
+    forecast: Forecast | None = None
+    bids: Bids | None = None
+    load_mw: Series | None = None
+    report_marginal_costs: bool = False
+
+
+class ValidateRequest(Model):
+    solve_mid_term: SolveMidTermRequest | None = None
+    compute_water_values: ComputeWaterValuesRequest | None = None
+    optimize_bids: OptimizeBidsRequest | None = None
+    allocate_production: AllocateProductionRequest | None = None

@@ -1,0 +1,119 @@
+"""OptimizeBids: tomorrow's bid matrix and block bids."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from headrace_service.domain.case import read_case
+from headrace_service.domain.clearing import read_penalties
+from headrace_service.domain.faults import Findings, InvalidRequestError, Reason
+from headrace_service.domain.horizon import lay_out_steps
+from headrace_service.domain.orders import Bids
+from headrace_service.domain.requests import OptimizeBidsRequest
+from headrace_service.domain.results import Report, Schedule
+from headrace_service.planning.bids.auction import Auction, Desk
+from headrace_service.planning.bids.checks import check_bid_request, day_step_count
+from headrace_service.planning.bids.finishing import Finisher, as_orders
+from headrace_service.planning.bids.merit import MeritOrder, merit_order
+from headrace_service.planning.bids.price_points import open_auction
+from headrace_service.planning.bids.scaled import DEFAULT_FACTORS, scaled_forecast
+from headrace_service.planning.bids.strategy import EFFORT, BidSearch, Candidate
+from headrace_service.planning.delivery import imbalance_warnings
+from headrace_service.planning.optimise import NoPlanError, check_solver, solving_time
+from headrace_service.planning.reports import Failure, common_fields, report_failure, report_plan
+from headrace_service.programs.budget import Budget
+
+# Up to this many unit-steps in the tree, the extensive form is quick.
+_SMALL_UNIT_STEPS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class BidsResult:
+    report: Report
+    step_times: list[datetime]
+    bids: Bids | None = None
+    schedules: Sequence[Schedule] = ()
+
+
+def check(request: OptimizeBidsRequest) -> Desk:
+    findings = Findings()
+    steps = lay_out_steps(request.horizon, findings)
+    check_solver(request.options, findings)
+    penalties, periods = read_penalties(request, steps, findings), check_bid_request(request, steps, findings)
+    case = read_case(request, request.tree, steps, findings, request.risk_aversion)
+    day, rules = day_step_count(case.steps), request.market_rules
+    prices = case.outlook.price[case.outlook.step < day]
+    if (outside := prices[(prices < rules.min_price_per_mwh) | (prices > rules.max_price_per_mwh)]).size:
+        limits = f"the market's {rules.min_price_per_mwh:g} to {rules.max_price_per_mwh:g}"
+        mend = "Mend the price, or set the limits in market_rules."
+        findings.add("tree", Reason.OUT_OF_RANGE, f"has a price_per_mwh of {outside[0]:.10g}, outside {limits}. {mend}")
+        raise InvalidRequestError(findings.faults)
+    return Desk(case, day, rules, penalties, periods, request.max_block_share, request.allow_overcommitment)
+
+
+def solve(request: OptimizeBidsRequest, budget: Budget) -> BidsResult:
+    desk = check(request)
+    budget = solving_time(desk.case, budget)
+    try:
+        search = _search(request, desk, budget)
+        return _result(search.auction, search.best, search.bound, budget)
+    except Failure as error:
+        return BidsResult(report_failure(desk.case, error, budget), desk.case.steps.times)
+
+
+def _search(request: OptimizeBidsRequest, desk: Desk, budget: Budget) -> BidSearch:
+    merit, given = merit_order(desk, budget), np.array(request.price_points_per_mwh)
+    if request.method == "scaled_forecast":
+        factors, effort = request.price_factors or DEFAULT_FACTORS, replace(EFFORT, thorough=False)
+        auction, volumes, settled = scaled_forecast(desk, factors, given, merit, effort, budget.share(0.5))
+        search = BidSearch(auction, Finisher(auction, merit, budget, settled), budget)
+        search.offer(volumes)
+        return search
+    auction = open_auction(desk, given, merit)
+    search = BidSearch(auction, Finisher(auction, merit, budget), budget)
+    small = desk.case.outlook.cell_count * len(desk.case.network.machines) <= _SMALL_UNIT_STEPS
+    try:
+        if request.method == "decomposition" or not small:
+            search.decompose()
+        if request.method == "extensive_form" or (request.method == "stochastic" and small):
+            search.solve_whole(budget.share(0.7))
+    except NoPlanError as error:
+        if error.infeasible and search.best is None:
+            raise
+    if search.best is None:
+        search.offer(_by_merit(auction, merit))
+    return search
+
+
+def _by_merit(auction: Auction, merit: MeritOrder) -> np.ndarray:
+    """The last resort when time is short."""
+    curves = [merit.volume(step, prices) for step, prices in enumerate(auction.prices)]
+    return np.concatenate([*curves, np.zeros(len(auction.blocks))])
+
+
+def _result(auction: Auction, best: Candidate | None, bound: float, budget: Budget) -> BidsResult:
+    case = auction.desk.case
+    if best is None:
+        raise NoPlanError(infeasible=False)
+    bids = as_orders(auction, best.volumes)
+    if not best.deliveries:
+        warning = "Time ran out before the bids were valued. They obey the rules, but come with no value or schedules."
+        return BidsResult(
+            Report("feasible", **common_fields(case, budget, [], [*best.warnings, warning])), case.steps.times, bids
+        )
+    by_name = {
+        it.schedule.scenario: (it, sold)
+        for each in best.deliveries
+        for it, sold in zip(each.reviewed, each.sold, strict=True)
+    }
+    reviewed, sold = [], []
+    for name, chance in zip(case.outlook.scenarios, case.outlook.node_probability[case.outlook.leaves], strict=True):
+        reviewed.append(
+            replace(by_name[name][0], schedule=replace(by_name[name][0].schedule, probability=float(chance)))
+        )
+        sold.append(by_name[name][1])
+    warnings = [*best.warnings, *imbalance_warnings(auction.desk.penalties, sold, reviewed)]
+    report = report_plan(case, reviewed, max(bound - best.value, 0.0), EFFORT.gap_for(case), budget, warnings)
+    return BidsResult(report, case.steps.times, bids, [each.schedule for each in reviewed])

@@ -1,0 +1,130 @@
+"""One top node of the tree with all that follows it, kept as a warm program."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from headrace_service.domain.base import Floats, Ints
+from headrace_service.domain.case import Case
+from headrace_service.planning.bids.auction import Auction
+from headrace_service.planning.bids.extremes import extreme_case, generation
+from headrace_service.planning.delivery import deliver
+from headrace_service.planning.optimise import Effort, NoPlanError, follow_head, search_model, solver_for
+from headrace_service.planning.review import Reviewed, review
+from headrace_service.programs.budget import Budget
+from headrace_service.programs.dive import dive
+from headrace_service.programs.linear import Linear, Matrix
+from headrace_service.programs.program import Ending, Form, Solution
+from headrace_service.river.accounts import Sold
+from headrace_service.river.model import RiverModel
+
+# The pull towards the curves is a parabola in straight pieces, which end at these shares of the capacity.
+_PULL_ENDS = np.array([0.002, 0.01, 0.05, 0.25, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    sold: Floats
+    made: Floats
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """How a branch runs under given bids. `value` is its program's, and `slack` how much better it might do."""
+
+    reviewed: list[Reviewed]
+    sold: list[Sold]
+    value: float
+    slack: float
+
+
+class Seller:
+    """A program whose sold volume is a target plus pieces of pull, each of which the coordinator prices."""
+
+    clearing: Matrix
+    mass: Floats
+    made: Linear
+    form: Form
+    rows: Ints
+
+    def __init__(self, auction: Auction, case: Case, place_count: int) -> None:
+        self.auction, self.model, self.solver = auction, RiverModel(case), solver_for(case, looping=True)
+        self.lowest = -auction.desk.capacity(-1)
+        ends = _PULL_ENDS * max(auction.desk.capacity(1) - self.lowest, 1e-3)
+        widths = np.diff(ends, prepend=0)
+        self.widths = np.repeat(np.tile(widths, 2), place_count)
+        self.middles = np.repeat(np.tile(ends - widths / 2, 2), place_count)
+        self.signs = np.repeat([1.0, -1.0], len(ends) * place_count)
+        self.place_of = np.tile(np.arange(place_count), 2 * len(ends))
+        pieces = self.model.ledger.program.add_columns("pull", len(self.signs), upper=0.0)
+        self.pieces, self.pull = pieces.columns, (pieces * self.signs).summed_into(self.place_of, place_count)
+
+    def respond(
+        self, target: Floats, multiplier: Floats, stiffness: float, budget: Budget, *, whole: bool = False
+    ) -> Response:
+        """The best sold volume, when each MWh pays `multiplier` and straying from `target` costs its square."""
+        form = self._priced(target, multiplier, stiffness * self.middles, self.widths)
+        solution = self._solve(form, budget)
+        if whole and (found := dive(form, solution, self.solver, budget)):
+            solution = found.solution
+        value = solution.objective - form.gain[self.pieces] @ solution.values[self.pieces]
+        return Response(target + self.pull.at(solution.values), self.made.at(solution.values), value)
+
+    def best_at(self, multiplier: Floats, budget: Budget) -> Response:
+        """With no pull. The value is after paying the multiplier, and no bids let the branch do better."""
+        lowest = np.full(len(self.mass), self.lowest)
+        solution = self._solve(
+            self._priced(lowest, multiplier, 0 * self.middles, self.widths * (self.signs > 0)), budget
+        )
+        value = solution.objective - (self.mass * multiplier) @ lowest
+        return Response(lowest + self.pull.at(solution.values), self.made.at(solution.values), value)
+
+    def _priced(self, target: Floats, multiplier: Floats, strain: Floats, widths: Floats) -> Form:
+        gain = -self.mass[self.place_of] * (self.signs * multiplier[self.place_of] + strain)
+        return self.form.shifted(self.rows, target).bounded(self.pieces, 0.0, widths).with_gain(self.pieces, gain)
+
+    def _solve(self, form: Form, budget: Budget) -> Solution:
+        if not (solution := self.solver.solve(form, budget)):
+            raise NoPlanError(infeasible=solution.ending is Ending.INFEASIBLE)
+        return solution
+
+
+class Branch(Seller):
+    def __init__(self, auction: Auction, top: int) -> None:
+        case = auction.desk.case.under(auction.desk.case.outlook.given(top))
+        self.exposure = auction.exposure(case.outlook)
+        self.clearing, self.mass = self.exposure.clearing, np.maximum(self.exposure.mass, 1e-9)
+        super().__init__(auction, case, len(self.mass))
+        self.made, self.rows = self.model.net_power[self.exposure.cells], self._deliver(self.pull, self.model)
+        self.form = self.model.compile()
+
+    def run(self, volumes: Floats, effort: Effort, budget: Budget) -> Delivery:
+        """Clears the orders, and schedules what they commit it to with units on or off."""
+        committed, desk = self.clearing @ volumes, self.auction.desk
+        linear = search_model(
+            self.model, self.rows, self.form.shifted(self.rows, committed), self.solver, effort, budget
+        )
+        own = replace(linear, solver=solver_for(desk.case)) if desk.case.network.follows_head else linear
+        found = follow_head(own, partial(self._deliver, Linear.of(committed)), effort, budget)
+        free = np.full(desk.case.steps.count - desk.day, np.nan)
+        penalties = (desk.penalties.shortfall, desk.penalties.surplus)
+        sold = [Sold(np.append(committed[places], free), *penalties) for places in self.exposure.places]
+        return Delivery(review(found, sold), sold, linear.best.objective, linear.slack)
+
+    def _deliver(self, committed: Linear, model: RiverModel) -> Ints:
+        return deliver(model, self.auction.desk.penalties, committed, self.exposure.cells, self.exposure.payers)
+
+
+class Spike(Seller):
+    """A day that clears at the cap throughout. It earns nothing, but must be able to deliver what is offered."""
+
+    def __init__(self, auction: Auction) -> None:
+        desk = auction.desk
+        self.clearing, self.mass = auction.at_cap, desk.case.steps.hours[: desk.day]
+        super().__init__(auction, extreme_case(desk, 0.0, wet=True), desk.day)
+        program = self.model.ledger.program
+        self.made, unused = generation(self.model, desk.day), program.add_columns("unused", desk.day)
+        self.rows = program.require("offered", (self.made - unused).equals(self.pull))
+        self.form = program.compile()

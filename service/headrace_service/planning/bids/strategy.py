@@ -1,0 +1,98 @@
+"""Finds bids, values them by runnable schedules, and keeps the best that time allows."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from headrace_service.domain.base import Floats
+from headrace_service.planning.bids.auction import Auction
+from headrace_service.planning.bids.branch import Branch, Delivery
+from headrace_service.planning.bids.decomposition import Decomposition
+from headrace_service.planning.bids.extensive import extensive_form
+from headrace_service.planning.bids.finishing import Finisher
+from headrace_service.planning.optimise import Effort, NoPlanError
+from headrace_service.planning.parallel import in_parallel
+from headrace_service.programs.budget import Budget
+from headrace_service.river.objective import risk_weights
+
+EFFORT = Effort(gap=1e-2)
+RELAXED_ROUNDS = 10
+WHOLE_ROUNDS = 1
+_MAX_FURTHER_PASSES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Finished volumes. `deliveries` is empty if time ran out before they were valued."""
+
+    volumes: Floats
+    warnings: list[str]
+    deliveries: list[Delivery]
+    value: float = -np.inf
+
+
+class BidSearch:
+    """`bound` and each candidate's `value` are in the terms of the branches' programs."""
+
+    def __init__(self, auction: Auction, finisher: Finisher, budget: Budget) -> None:
+        self.auction, self.finisher, self.budget, self.case = auction, finisher, budget, auction.desk.case
+        self.branches = [Branch(auction, top) for top in self.case.outlook.tops]
+        self.best: Candidate | None = None
+        self.bound = np.inf
+
+    def offer(self, volumes: Floats, *, thorough: bool = False) -> None:
+        """Finishes and values the volumes, and keeps them if they are the best so far."""
+        finished = self.finisher.finish(volumes)
+        candidate, effort = Candidate(finished, self.finisher.warnings, []), replace(EFFORT, thorough=thorough)
+        try:
+            deliveries = in_parallel(
+                lambda branch: branch.run(finished, effort, self.budget), self.branches, self.budget
+            )
+            values, outlook = np.array([each.value for each in deliveries]), self.case.outlook
+            weights = risk_weights(values, outlook.node_probability[outlook.tops], self.case.risk)
+            candidate = replace(candidate, deliveries=deliveries, value=float(weights @ values))
+        except NoPlanError as error:
+            if error.infeasible:
+                raise
+        if self.best is None or candidate.value > self.best.value:
+            self.best = candidate
+
+    def solve_whole(self, budget: Budget) -> None:
+        volumes, bound = extensive_form(self.auction, EFFORT, budget)
+        self.bound = min(self.bound, bound)
+        self.offer(volumes)
+
+    def decompose(self) -> None:
+        budget, rounds = self.budget, Decomposition(self.auction, self.branches)
+        rounds.begin(budget.share(0.8))
+        for _ in range(1 + _MAX_FURTHER_PASSES):
+            self._relax(rounds, budget.share(0.3))
+            multiplier, volumes = rounds.multiplier, rounds.volumes
+            with suppress(NoPlanError):
+                allowed = budget.share(0.35)
+                for _ in range(WHOLE_ROUNDS):
+                    rounds.step(allowed, whole=True)
+            self.bound, before = min(self.bound, rounds.bound), self.best
+            self.offer(rounds.volumes)
+            if self.close_enough or self.best is before or budget.left < budget.elapsed:
+                return
+            rounds.multiplier, rounds.volumes = multiplier, volumes
+
+    @staticmethod
+    def _relax(rounds: Decomposition, budget: Budget) -> None:
+        with suppress(NoPlanError):
+            for _ in range(RELAXED_ROUNDS):
+                if rounds.step(budget) < 1e-4:
+                    break
+            rounds.tighten_bound(budget)
+
+    @property
+    def close_enough(self) -> bool:
+        if self.best is None or not self.best.deliveries:
+            return False
+        names = dict(
+            zip(self.case.outlook.scenarios, self.case.outlook.node_probability[self.case.outlook.leaves], strict=True)
+        )
+        revenue = sum(names[it.schedule.scenario] * it.revenue for each in self.best.deliveries for it in each.reviewed)
+        return bool(self.bound - self.best.value <= EFFORT.gap_for(self.case) * max(abs(revenue), 1.0))

@@ -1,0 +1,122 @@
+"""From a case and its market to a plan."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+from headrace_service.domain.case import Case
+from headrace_service.domain.faults import Findings, Reason, quoted, suggest
+from headrace_service.domain.requests import SolveOptions
+from headrace_service.programs.budget import Budget
+from headrace_service.programs.dive import Incumbent
+from headrace_service.programs.program import Form
+from headrace_service.programs.search import Aim, search
+from headrace_service.programs.solvers import Solver, open_solver, solver_names
+from headrace_service.river.head import Around
+from headrace_service.river.model import RiverModel
+from headrace_service.river.plan import Plan
+from headrace_service.river.reading import read_plan
+
+T = TypeVar("T")
+Market = Callable[[RiverModel], T]
+
+DEFAULT_SECONDS = 120.0
+# How far heads, and then discharges too, may move in each round of linearising around the last plan.
+_LONG_STEP_ROUNDS = ((0.1, None), (0.03, None), (0.01, None), (2e-3, None), (1e-4, None))
+_ON_OFF_ROUNDS = ((0.05, None), (0.01, 0.1), (1e-3, 0.01), (1e-4, 1e-3), (1e-5, 1e-4))
+_SETTLED_MW = 1e-4
+
+
+class NoPlanError(Exception):
+    """No plan was found: there is none, or time ran out first."""
+
+    def __init__(self, *, infeasible: bool) -> None:
+        super().__init__()
+        self.infeasible = infeasible
+
+
+@dataclass(frozen=True)
+class Effort:
+    """`gap` applies where the request names none. Unless `thorough`, the first usable plan of a large case will do."""
+
+    gap: float
+    thorough: bool = True
+
+    def gap_for(self, case: Case) -> float:
+        return self.gap if case.options.relative_gap is None else case.options.relative_gap
+
+
+LONG_STEPS = Effort(gap=1e-3)
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum(Generic[T]):
+    """`slack` is how much more the best plan could be worth, and `market` is what the market added to the model."""
+
+    model: RiverModel
+    market: T
+    best: Incumbent
+    solver: Solver
+    plan: Plan
+    slack: float
+
+
+def check_solver(options: SolveOptions, findings: Findings) -> None:
+    if options.solver and options.solver.lower() not in solver_names():
+        description = f"is {quoted(options.solver)}, which is not installed. {suggest(options.solver, solver_names())}"
+        findings.add("options.solver", Reason.UNKNOWN_ID, description)
+
+
+def solving_time(case: Case, budget: Budget) -> Budget:
+    """The request's time, less a share for replaying and writing the reply."""
+    limit = case.options.time_limit
+    return budget.capped(limit.total_seconds() if limit else DEFAULT_SECONDS).share(0.92)
+
+
+def solver_for(case: Case, *, looping: bool = False) -> Solver:
+    return open_solver(case.options.solver, case.options.seed, looping=looping or case.on_off)
+
+
+def no_market(model: RiverModel) -> None:
+    """All power sells at its price."""
+
+
+def optimise(case: Case, market: Market[T], effort: Effort, budget: Budget) -> Optimum[T]:
+    model, head = RiverModel(case), case.network.follows_head
+    added = market(model)
+    solver = solver_for(case, looping=head)
+    first = search_model(
+        model, added, model.compile(), solver, replace(effort, thorough=effort.thorough and not head), budget
+    )
+    return follow_head(first, market, effort, budget)
+
+
+def search_model(
+    model: RiverModel, market: T, form: Form, solver: Solver, effort: Effort, budget: Budget
+) -> Optimum[T]:
+    insist = model.case.options.relative_gap is not None
+    aim = Aim(model.ledger.revenue, effort.gap_for(model.case), insist, effort.thorough)
+    outcome = search(form, solver, budget, aim)
+    if outcome.best is None:
+        raise NoPlanError(infeasible=outcome.infeasible)
+    plan = read_plan(model, form, outcome.best.values)
+    return Optimum(model, market, outcome.best, solver, plan, max(outcome.bound - outcome.best.objective, 0.0))
+
+
+def follow_head(found: Optimum[T], market: Market[T], effort: Effort, budget: Budget) -> Optimum[T]:
+    """Plans again around the last plan's heads, in ever smaller moves, until modelled and true power agree."""
+    case = found.model.case
+    if not case.network.follows_head:
+        return found
+    for head_reach, discharge_reach in _ON_OFF_ROUNDS if case.on_off else _LONG_STEP_ROUNDS:
+        model = RiverModel(case, around=Around(found.plan, head_reach, discharge_reach))
+        added, free = market(model), discharge_reach is None
+        own_effort = replace(effort, thorough=effort.thorough and free and case.on_off)
+        try:
+            again = search_model(model, added, model.compile(), found.solver, own_effort, budget.share(0.7))
+        except NoPlanError:
+            continue
+        found = again if free else replace(again, slack=found.slack)
+        if found.plan.power_error <= _SETTLED_MW:
+            break
+    return found

@@ -1,0 +1,101 @@
+"""Solves a form with its whole numbers and exclusions: a usable answer early, then better ones and a tighter bound."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from headrace_service.domain.base import Floats
+from headrace_service.programs.budget import Budget
+from headrace_service.programs.dive import Incumbent, better, dive
+from headrace_service.programs.exclusions import as_switched, broken, with_switch_values, with_switches
+from headrace_service.programs.linear import Linear
+from headrace_service.programs.program import Ending, Form, Solution
+from headrace_service.programs.solvers import Branching, Solver
+
+# Up to this size, a search with no gap of its own is exact.
+SMALL_COLUMN_COUNT = 2_000
+EXACT_GAP = 1e-7
+# How long a search with no gap of its own goes on branching once it has a usable answer.
+PATIENCE_SECONDS = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """Stop within `gap`, a share of the revenue. Unless `insist`, go further where that is cheap, and not at any cost."""
+
+    revenue: Linear
+    gap: float
+    insist: bool
+    # False: in a large program the first usable answer will do.
+    thorough: bool = True
+
+    def money(self, values: Floats, gap: float) -> float:
+        return gap * max(abs(self.revenue.at(values).sum()), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    best: Incumbent | None
+    bound: float = np.inf
+    infeasible: bool = False
+
+
+def search(form: Form, solver: Solver, budget: Budget, aim: Aim) -> Outcome:
+    relaxed = solver.solve(form, budget)
+    if not relaxed:
+        return Outcome(None, infeasible=relaxed.ending is Ending.INFEASIBLE)
+    return _Search(form, solver, aim, relaxed).run(budget)
+
+
+class _Search:
+    def __init__(self, form: Form, solver: Solver, aim: Aim, relaxed: Solution) -> None:
+        self.form, self.solver, self.aim, self.relaxed = form, solver, aim, relaxed
+        self.small = len(form.gain) <= SMALL_COLUMN_COUNT
+        self.gap = min(aim.gap, EXACT_GAP) if self.small and not aim.insist else aim.gap
+        self.bound = relaxed.objective
+        self.best: Incumbent | None = None
+        self.enforced = [np.zeros(len(exclusion.first), dtype=bool) for exclusion in form.exclusions]
+
+    def run(self, budget: Budget) -> Outcome:
+        self.best = dive(self.form, self.relaxed, self.solver, budget)
+        if not self.solver.takes_integers or (self.best and not (self.aim.thorough or self.small)):
+            return Outcome(self.best, self.bound)
+        patient = budget.capped(budget.elapsed + PATIENCE_SECONDS)
+        self._enforce_broken(self.relaxed.values)
+        while not self._close_enough():
+            found = self._branch(patient if self.best and not self.aim.insist else budget, budget)
+            if found.ending is Ending.INFEASIBLE and self.best is None:
+                return Outcome(None, infeasible=True)
+            if found.ending is not Ending.OPTIMAL or not self._enforce_broken(found.values):
+                break
+        return Outcome(self.best, self.bound)
+
+    def _allowance(self) -> float:
+        return max(self.aim.money((self.best or self.relaxed).values, self.gap), 1e-6)
+
+    def _close_enough(self) -> bool:
+        return self.best is not None and self.bound - self.best.objective <= self._allowance()
+
+    def _enforce_broken(self, values: Floats) -> bool:
+        """Gives a switch to each exclusion that `values` breaks, and says whether any is new."""
+        grown = False
+        for exclusion, enforced in zip(self.form.exclusions, self.enforced, strict=True):
+            if (fresh := broken(exclusion, values) & ~enforced).any() and (exclusion.exact or not self.best):
+                enforced |= fresh | self.small
+                grown = True
+        return grown
+
+    def _branch(self, branching_budget: Budget, budget: Budget) -> Solution:
+        start = with_switch_values(self.form, self.enforced, self.best.values) if self.best else None
+        switched = with_switches(self.form, self.enforced)
+        if not switched.integer.any():
+            return Solution.none(Ending.NOTHING)
+        found = self.solver.branch(switched, branching_budget.share(0.9), Branching(0.9 * self._allowance(), start))
+        pairs = zip(self.form.exclusions, self.enforced, strict=True)
+        if found and all(exclusion.exact or not enforced.any() for exclusion, enforced in pairs):
+            self.bound = min(self.bound, found.bound)
+        if found and (self.best is None or found.objective > self.best.objective + 1e-7):
+            chosen = as_switched(self.form, self.enforced, found.values)
+            if solution := self.solver.solve(chosen, budget):
+                self.best = better(self.best, dive(chosen, solution, self.solver, budget))
+        return found

@@ -1,0 +1,115 @@
+"""HiGHS kept warm: a form that shares its matrix with the last one starts from the last basis."""
+
+import highspy
+import numpy as np
+
+from headrace_service.programs.budget import Budget
+from headrace_service.programs.program import Ending, Form, Solution
+from headrace_service.programs.solvers.base import INTERIOR_POINT_ROWS, Branching, Solver
+
+_Status = highspy.HighsModelStatus
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+_FEASIBLE_SOLUTION = 2
+
+
+class WarmHighs(Solver):
+    name = "highs"
+
+    def __init__(self, seed: int = 0) -> None:
+        super().__init__(seed)
+        self._highs = self._new()
+        self._loaded: Form | None = None
+        self._basis: highspy.HighsBasis | None = None
+        self._warm = False
+
+    def solve(self, form: Form, budget: Budget) -> Solution:
+        if budget.spent:
+            return Solution.none(Ending.NOTHING)
+        self._update(form)
+        status = self._run(budget, interior=not self._warm and len(form.row_lower) >= INTERIOR_POINT_ROWS)
+        if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInfeasible):
+            self._highs.clearSolver()  # numerical trouble seldom survives a cold start
+            status = self._run(budget, interior=False)
+        self._warm = self._warm or status == _Status.kOptimal
+        if status != _Status.kOptimal:
+            return Solution.none(Ending.INFEASIBLE if status in _INFEASIBLE else Ending.NOTHING)
+        found = self._highs.getSolution()
+        values = np.array(found.col_value)
+        return Solution(Ending.OPTIMAL, values, form.value(values), np.array(found.row_dual), form.value(values))
+
+    def branch(self, form: Form, budget: Budget, branching: Branching) -> Solution:
+        if budget.spent:
+            return Solution.none(Ending.NOTHING)
+        highs = self._new()
+        _load(highs, form, integers=True)
+        highs.setOptionValue("time_limit", budget.left)
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.setOptionValue("mip_abs_gap", branching.gap)
+        if branching.max_nodes is not None:
+            highs.setOptionValue("mip_max_nodes", branching.max_nodes)
+        if branching.start is not None:
+            highs.setSolution(len(branching.start), np.arange(len(branching.start), dtype=np.int32), branching.start)
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        bound = info.mip_dual_bound + form.offset if np.isfinite(info.mip_dual_bound) else np.inf
+        if info.primal_solution_status != _FEASIBLE_SOLUTION:
+            return Solution.none(Ending.INFEASIBLE if status in _INFEASIBLE else Ending.NOTHING, bound)
+        values = np.array(highs.getSolution().col_value)
+        ending = Ending.OPTIMAL if status == _Status.kOptimal else Ending.STOPPED
+        return Solution(ending, values, form.value(values), bound=bound)
+
+    def start_from(self, other: Solver) -> None:
+        if isinstance(other, WarmHighs) and other._warm:
+            self._basis = other._highs.getBasis()
+
+    def start_at(self, form: Form, solution: Solution) -> None:
+        """Takes up another solver's solution of `form`."""
+        self._update(form)
+        start = highspy.HighsSolution()
+        start.col_value = solution.values.tolist()
+        self._warm = self._highs.setSolution(start) != highspy.HighsStatus.kError
+
+    def _new(self) -> highspy.Highs:
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 1)
+        highs.setOptionValue("random_seed", self.seed)
+        return highs
+
+    def _run(self, budget: Budget, *, interior: bool) -> highspy.HighsModelStatus:
+        self._highs.setOptionValue("solver", "ipm" if interior else "simplex")
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + budget.left)  # its clock never restarts
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _update(self, form: Form) -> None:
+        last, self._loaded = self._loaded, form
+        if last is not None and last.matrix is form.matrix:
+            _load_changes(self._highs, last, form)
+            return
+        if self._basis is None and self._warm and last is not None and last.matrix.shape == form.matrix.shape:
+            self._basis = self._highs.getBasis()
+        _load(self._highs, form, integers=False)
+        self._warm = self._basis is not None and self._highs.setBasis(self._basis) == highspy.HighsStatus.kOk
+        self._basis = None
+
+
+def _load(highs: highspy.Highs, form: Form, *, integers: bool) -> None:
+    matrix, (row_count, column_count) = form.matrix, form.matrix.shape
+    rowwise, maximise = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMaximize)
+    highs.passModel(
+        column_count, row_count, matrix.nnz, rowwise, maximise, 0.0,
+        form.gain, form.lower, form.upper, form.row_lower, form.row_upper,
+        matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
+        (form.integer & integers).astype(np.int32),
+    )  # fmt: skip
+
+
+def _load_changes(highs: highspy.Highs, last: Form, form: Form) -> None:
+    if (columns := np.flatnonzero(last.gain != form.gain).astype(np.int32)).size:
+        highs.changeColsCost(len(columns), columns, form.gain[columns])
+    if (columns := np.flatnonzero((last.lower != form.lower) | (last.upper != form.upper)).astype(np.int32)).size:
+        highs.changeColsBounds(len(columns), columns, form.lower[columns], form.upper[columns])
+    moved = (last.row_lower != form.row_lower) | (last.row_upper != form.row_upper)
+    if (rows := np.flatnonzero(moved).astype(np.int32)).size:
+        highs.changeRowsBounds(len(rows), rows, form.row_lower[rows], form.row_upper[rows])
