@@ -22,7 +22,10 @@ def deliver(
     program, steps = model.ledger.program, model.case.outlook.step[cells]
     surplus, shortfall = (program.add_columns(name, len(cells)) for name in ("surplus", "shortfall"))
     fines = (surplus * penalties.surplus[steps] + shortfall * penalties.shortfall[steps]) * model.slots.hours[cells]
-    model.ledger.earn(-fines.summed_into(cells if payers is None else payers, model.slots.cell_count))
+    unsold = (surplus - shortfall) * (model.slots.price * model.slots.hours)[cells]
+    payers = cells if payers is None else payers
+    model.ledger.earn(-fines.summed_into(payers, model.slots.cell_count))
+    model.ledger.unsell(unsold.summed_into(payers, model.slots.cell_count))
     return program.require("delivery", (model.net_power[cells] - surplus + shortfall).equals(committed))
 
 

@@ -8,7 +8,7 @@ from headrace_service.domain.base import Floats
 from headrace_service.domain.case import Case
 from headrace_service.domain.results import Schedule, ValueBreakdown, Violation
 from headrace_service.planning.optimise import Optimum
-from headrace_service.river.accounts import Sold, market_revenue, settle
+from headrace_service.river.accounts import Sold, settle
 from headrace_service.river.breaches import violations
 from headrace_service.river.objective import weighed_value
 from headrace_service.river.replay import replay
@@ -35,7 +35,7 @@ def review(
         missed = replay(case, schedule, scenario)
         breakdown = settle(case, model.planes, schedule, missed, sold[scenario] if sold else None)
         told = [each for breach in missed for each in violations(breach, case.steps, schedule.scenario, planned=True)]
-        revenue = sum(market_revenue(case, schedule))
+        revenue = breakdown.energy_sales + breakdown.reserve_sales
         reviewed.append(Reviewed(replace(schedule, breakdown=breakdown), breakdown, revenue, told))
     return reviewed
 

@@ -44,6 +44,10 @@ class Ledger:
         self.earn(money)
         self._revenue.append(self._income[-1])
 
+    def unsell(self, money: Linear) -> None:
+        """Income that was counted as market revenue, but is settled as imbalance."""
+        self._revenue.append(-self._by_cell(money))
+
     def steer(self, cost: Linear) -> None:
         self._steering.append(self._by_cell(cost))
 
