@@ -36,6 +36,29 @@ def commitments(reply: v1.AllocateProductionResponse, *, time_zone: str = "UTC")
     return pd.DataFrame(columns, index=_step_starts(reply, time_zone)[reply.committed_steps[:]])
 
 
+def marginal_costs(reply: v1.AllocateProductionResponse, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """What one MW more costs and one MW less saves, by step."""
+    columns = {"up_per_mwh": reply.marginal_cost_up_per_mwh[:], "down_per_mwh": reply.marginal_cost_down_per_mwh[:]}
+    if not columns["up_per_mwh"]:
+        raise ValueError("The reply has no marginal costs. Set report_marginal_costs, and see the report's warnings.")
+    return pd.DataFrame(columns, index=_step_starts(reply, time_zone))
+
+
+def breakdown(reply: Reported) -> "pd.Series[float]":
+    """The expected value, part by part. Costs are negative."""
+    if not reply.report.HasField("breakdown"):
+        raise _lacking("value", reply)
+    return _records(v1.ValueBreakdown, [reply.report.breakdown], "UTC").iloc[0].rename("expected")
+
+
+def breakdowns(reply: Planned) -> pd.DataFrame:
+    """A row for each scenario: its probability, and its value part by part."""
+    plans = _plans(reply)
+    table = _records(v1.ValueBreakdown, [plan.breakdown for plan in plans], "UTC")
+    table.insert(0, "probability", [plan.probability for plan in plans])
+    return table.set_index(pd.Index([plan.scenario for plan in plans], name="scenario"))
+
+
 def bid_matrix(bids: v1.Bids | v1.OptimizeBidsResponse, *, time_zone: str = "UTC") -> pd.DataFrame:
     """MW sold by step and price. At a price that is another step's point, a curve is read as the exchange reads it."""
     curves = _bids(bids).curves
@@ -87,9 +110,13 @@ def _plans(reply: Planned) -> list[v1.Schedule]:
     else:
         plans = list(reply.schedules)
     if not plans:
-        status = v1.Report.Status.Name(reply.report.status)
-        raise ValueError(f"The reply has no schedule: its status is {status}. See `violations` and its warnings.")
+        raise _lacking("schedule", reply)
     return plans
+
+
+def _lacking(part: str, reply: Reported) -> ValueError:
+    status = v1.Report.Status.Name(reply.report.status)
+    return ValueError(f"The reply has no {part}: its status is {status}. See `violations` and its warnings.")
 
 
 def _plan_table(plan: v1.Schedule, starts: pd.DatetimeIndex) -> pd.DataFrame:

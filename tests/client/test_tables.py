@@ -58,6 +58,43 @@ def test_an_allocation_and_its_commitments():
     }
 
 
+def test_heads_levels_and_reserve_offers_are_in_a_schedule():
+    fields = {
+        "units": {"G1": {"net_head_m": [99, 98]}},
+        "reservoirs": {"Lake": {"level_m": [510, 509]}},
+        "reserve_offers_mw": {"FCR": {"values": [0, 2]}},
+    }
+    reply = reading.from_dict(v1.AllocateProductionResponse, {"step_times": TIMES, "schedule": fields})
+    assert tables.schedule(reply).to_dict("list") == {
+        ("reserve_offers_mw", "FCR"): [0, 2],
+        ("reservoirs.level_m", "Lake"): [510, 509],
+        ("units.net_head_m", "G1"): [99, 98],
+    }
+
+
+def test_marginal_costs_must_have_been_asked_for():
+    costs = {"marginal_cost_up_per_mwh": [41, 52], "marginal_cost_down_per_mwh": [39, 48]}
+    reply = reading.from_dict(v1.AllocateProductionResponse, {"step_times": TIMES, **costs})
+    assert tables.marginal_costs(reply).to_dict("list") == {"up_per_mwh": [41, 52], "down_per_mwh": [39, 48]}
+    with pytest.raises(ValueError, match="report_marginal_costs"):
+        tables.marginal_costs(v1.AllocateProductionResponse())
+
+
+def test_the_value_in_parts():
+    dry = {"scenario": "Dry", "probability": 0.25, "breakdown": {"energy_sales": 8, "imbalance": -4, "total": 4}}
+    wet = {"scenario": "Wet", "probability": 0.75, "breakdown": {"energy_sales": 12, "total": 12}}
+    report = {"breakdown": {"energy_sales": 11, "imbalance": -1, "total": 10}}
+    reply = reading.from_dict(v1.OptimizeBidsResponse, {"report": report, "schedules": [dry, wet]})
+    expected = tables.breakdown(reply)
+    assert expected[expected != 0].to_dict() == {"energy_sales": 11, "imbalance": -1, "total": 10}
+    assert tables.breakdowns(reply)[["probability", "imbalance"]].T.to_dict("list") == {
+        "Dry": [0.25, -4],
+        "Wet": [0.75, 0],
+    }
+    with pytest.raises(ValueError, match="no value: its status is STATUS_NO_SOLUTION"):
+        tables.breakdown(v1.OptimizeBidsResponse(report={"status": "STATUS_NO_SOLUTION"}))
+
+
 def test_an_infeasible_reply_has_violations_and_no_schedule():
     violation = {"id": "Fish", "start_time": TIMES[0], "amount": 0.5, "unit": "Mm3"}
     report = {"status": "STATUS_INFEASIBLE", "violations": [violation]}
