@@ -36,7 +36,8 @@ def day_prices(level: float, random: Generator) -> Floats:
     hours = (np.arange(QUARTERS_PER_DAY) + 0.5) / 4
     shape = 0.22 * _bump(hours - 8.5, 1.6) + 0.3 * _bump(hours - 17.5, 2.0) - 0.2 * _bump(hours - 3, 2.5)
     swing, shift = random.lognormal(0, 0.35), random.normal(0, 0.12)
-    return np.round(level * np.exp(shift + swing * (shape - shape.mean()) + _drift(len(hours), 0.9, 0.04, random)), 2)
+    noise = _drift(len(hours), 0.9, 0.04, random)
+    return np.asarray(np.round(level * np.exp(shift + swing * (shape - shape.mean()) + noise), 2))
 
 
 def _bump(distance: Floats, width: float) -> Floats:

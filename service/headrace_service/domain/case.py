@@ -98,7 +98,7 @@ def read_case(
     if source is None:
         field = "tree" if isinstance(request, OptimizeBidsRequest) else "forecast"
         findings.add(field, Reason.MISSING, "is not set. Give the prices and inflows to plan for.")
-    outlook = source and _read_outlook(source, ForecastReader(names, findings), steps)
+    outlook = _read_outlook(source, ForecastReader(names, findings), steps) if source else None
     limits = read_limits(watercourse, steps, findings, whole_steps=seasonal is None)
     targets = read_targets(request.targets, watercourse, steps, findings)
     targets += read_production_targets(request.production_targets, watercourse, steps, findings)

@@ -102,7 +102,7 @@ def read_production_targets(
 ) -> list[StepTarget]:
     findings.unique((f"production_targets[{index}].id", target.id) for index, target in enumerate(targets))
     known = {"flow": capacities(watercourse, "flow"), "power": capacities(watercourse, "power")} if targets else {}
-    machines = tuple(machine.id for machine in (*watercourse.plants, *watercourse.pumps))
+    machines = tuple([plant.id for plant in watercourse.plants] + [pump.id for pump in watercourse.pumps])
     read = []
     for index, target in enumerate(targets):
         field, quantity = f"production_targets[{index}]", _quantity_of(target)

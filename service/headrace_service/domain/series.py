@@ -29,7 +29,7 @@ def by_step(
         return zeros
     if not series.times:
         if len(series.values) in (1, steps.count):
-            return zeros + np.array(series.values)
+            return zeros + np.array(series.values, dtype=np.float64)
         mend = f"Give {steps.count} values, one value, or values with times."
         findings.add(field, Reason.WRONG_LENGTH, f"has {len(series.values)} values, but {steps.describe()}. {mend}")
         return zeros

@@ -60,7 +60,8 @@ def check(request: AllocateProductionRequest) -> Allocation:
     check_solver(request.options, findings)
     penalties, committed = read_penalties(request, steps, findings), np.full(steps.count if steps else 1, np.nan)
     if request.bids is not None:
-        committed = clear_bids(request.bids, request.forecast and request.forecast.price_per_mwh, steps, findings)
+        price = request.forecast.price_per_mwh if request.forecast else None
+        committed = clear_bids(request.bids, price, steps, findings)
     elif request.load_mw is not None:
         committed = read_load(request.load_mw, steps, findings)
     return Allocation(read_case(request, request.forecast, steps, findings), committed, penalties)

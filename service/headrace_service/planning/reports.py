@@ -84,18 +84,19 @@ def ramping_warnings(case: Case) -> Iterator[str]:
     for limit in case.limits:
         if np.isfinite(limit.max_change[0]) and value_before(limit, case) is None:
             part = "discharge_m3s" if limit.quantity == "flow" else "power_mw"
-            yield f"{quoted(limit.id)} does not limit the change in the first step: state.units gives no {part} to start from."
+            yield f"{quoted(limit.id)} does not limit the change in the first step, as state.units gives no {part}."
 
 
 def _head_warnings(case: Case, reviewed: Sequence[Reviewed]) -> Iterator[str]:
     if case.network.follows_head:
-        yield "Power follows head, so the plan is a local optimum. It has no bound, and its gap holds for its own heads."
+        yield "Power follows head, so the plan is a local optimum. It has no bound, and its gap is for its own heads."
     for name, machine in case.network.machines.items():
         units = [each.schedule.units[name] for each in reviewed]
         heads = [unit.net_head_m[unit.discharge_m3s > 0] for unit in units if unit.net_head_m is not None]
         low, high = machine.curves[0].head_m or 0, machine.curves[-1].head_m or 0
         if low < high and any(np.any((head < low) | (head > high)) for head in heads):
-            yield f"{quoted(name)} runs at heads outside its curves' {low:g} to {high:g} m, at the nearest one's efficiency."
+            heads_given = f"its curves' {low:g} to {high:g} m"
+            yield f"{quoted(name)} runs at heads outside {heads_given}, at the nearest one's efficiency."
 
 
 def _what_must_give(case: Case, budget: Budget) -> list[Violation]:

@@ -22,7 +22,7 @@ class Sold:
     surplus_penalty: Floats
 
     def imbalance(self, schedule: Schedule) -> Floats:
-        return np.round(np.nan_to_num(schedule.net_power_mw - self.committed), 6) + 0.0
+        return np.asarray(np.round(np.nan_to_num(schedule.net_power_mw - self.committed), 6) + 0.0)
 
 
 def market_revenue(case: Case, schedule: Schedule) -> tuple[float, float]:
@@ -44,15 +44,15 @@ def settle(
     off_plan = fines = 0.0
     if sold:
         imbalance = sold.imbalance(schedule)
-        off_plan = hours @ (schedule.price_per_mwh * imbalance)
-        fines = hours @ np.maximum(imbalance * sold.surplus_penalty, -imbalance * sold.shortfall_penalty)
+        off_plan = float(hours @ (schedule.price_per_mwh * imbalance))
+        fines = float(hours @ np.maximum(imbalance * sold.surplus_penalty, -imbalance * sold.shortfall_penalty))
     ways = case.network.waterways.values()
     tolls = sum(way.cost_per_mm3 * MM3_PER_M3S_HOUR * hours @ schedule.waterways[way.id].flow_m3s for way in ways)
     penalties = sum(np.sum(breach.cost * discount) for breach in missed)
     initial, final = (discount[-1] * planes.value(stored_water(case, it)) for it in (case.state, schedule.end_state))
     switching = _switching_cost(case, schedule)
     parts = [energy - off_plan, reserves, -switching, off_plan - fines, -penalties, -tolls, initial, final - initial]
-    return ValueBreakdown(*(float(part) + 0.0 for part in parts), total=float(sum(parts)))
+    return ValueBreakdown(*(float(part) + 0.0 for part in [*parts, sum(parts)]))
 
 
 def _switching_cost(case: Case, schedule: Schedule) -> float:
@@ -61,5 +61,5 @@ def _switching_cost(case: Case, schedule: Schedule) -> float:
         if unit.running is not None:
             spec = case.network.machines[name].spec
             changes = np.diff(unit.running.astype(int), prepend=int(case.state.unit(name).running))
-            cost += case.discount @ (spec.start_cost * (changes > 0) + spec.stop_cost * (changes < 0))
+            cost += float(case.discount @ (spec.start_cost * (changes > 0) + spec.stop_cost * (changes < 0)))
     return cost

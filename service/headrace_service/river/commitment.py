@@ -18,7 +18,8 @@ def add_switching(ledger: Ledger, fleet: Fleet) -> None:
     case, program, spec, running = ledger.case, ledger.program, fleet.lead.spec, fleet.running
     states, previous = [case.state.unit(machine.id) for machine in fleet.machines], case.outlook.previous
     starts = program.add_columns(f"{spec.id} starts", len(running), upper=fleet.size)
-    stops = starts - running + running[previous] + (previous < 0) * float(sum(state.running for state in states))
+    ran = np.where(previous < 0, float(sum(state.running for state in states)), 0.0)
+    stops = starts - running + running[previous] + ran
     program.require(f"{spec.id} starts", stops >= 0.0)
     ledger.earn(-spec.start_cost * starts - spec.stop_cost * stops)
     if spec.min_up_time:

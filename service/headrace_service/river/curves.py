@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from headrace_service.domain.base import Bools, Floats
+from headrace_service.domain.base import Bools, Floats, Ints
 from headrace_service.domain.network import Machine
 from headrace_service.domain.watercourse import PowerCurve
 
@@ -68,7 +68,7 @@ def _breakpoints(machine: Machine) -> Floats:
     flows = np.unique(np.concatenate([_table(curve)[0] for curve in machine.curves]))
     if machine.follows_head and machine.conduits:
         parts = np.ceil(np.diff(flows) / max(flows[-1] - flows[0], 1e-9) * _PARTS_WITH_LOSSES).astype(int)
-        finer = [np.linspace(*flows[at : at + 2], count + 1) for at, count in enumerate(parts)]
+        finer = [np.linspace(flows[at], flows[at + 1], count + 1) for at, count in enumerate(parts)]
         flows = np.unique(np.concatenate([flows, *finer]))
     edges = [edge for zone in machine.zones for edge in (zone.min_discharge_m3s, zone.max_discharge_m3s)]
     flows = np.union1d(flows, edges)
@@ -82,7 +82,7 @@ def operating_points(machine: Machine, net_head: NetHead | None = None, *, cross
     discharge = np.clip(flows[:, None], _curve_end(machine, 0, net_head), _curve_end(machine, -1, net_head))
     power = power_at(machine, discharge, net_head(discharge) if net_head else None)
     gap_after = np.isin(flows, [zone.min_discharge_m3s for zone in machine.zones]) & (not cross_zones)
-    stretch = np.cumsum(gap_after) - gap_after
+    stretch: Ints = np.cumsum(gap_after) - gap_after
     lowest, top = np.empty_like(power), np.empty_like(power)
     for number in np.unique(stretch):
         own = stretch == number
@@ -94,8 +94,8 @@ def points_near(machine: Machine, net_head: NetHead, centre: Floats, reach: floa
     """The curve within `reach` of a discharge, with that discharge among its points."""
     whole, slots = operating_points(machine, net_head), np.arange(len(centre))
     nearest = np.abs(whole.discharge - centre).argmin(axis=0)
-    stretch = np.cumsum(whole.gap_after) - whole.gap_after
-    own = stretch[:, None] == stretch[nearest]
+    stretch: Ints = np.cumsum(whole.gap_after) - whole.gap_after
+    own: Bools = stretch[:, None] == stretch[nearest]
     low, high = np.where(own, whole.discharge, np.inf).min(axis=0), np.where(own, whole.discharge, 0).max(axis=0)
     centre = np.clip(centre, low, high)
     candidates = np.vstack([whole.discharge, centre])

@@ -9,7 +9,7 @@ from headrace_service.domain.coupling import StepTarget
 from headrace_service.domain.handover import value_before
 from headrace_service.domain.limits import StepLimit
 from headrace_service.domain.markets import StepReserve
-from headrace_service.programs.linear import Linear
+from headrace_service.programs.linear import Linear, Numbers
 from headrace_service.river import breaches
 from headrace_service.river.ledger import Ledger
 
@@ -58,7 +58,7 @@ def add_ramping(ledger: Ledger, limit: StepLimit, quantity: Linear) -> list[Boun
     applies = np.isfinite(allowed) & (~first | (before is not None))
     if not applies.any():
         return []
-    change = quantity - quantity[outlook.previous] - first * (before or 0.0)
+    change = quantity - quantity[outlook.previous] - np.where(first, before or 0.0, 0.0)
     missed = ledger.slack(limit.id, side, applies, 1.0, limit.penalty)
     either = Linear.stack((sign * change - missed - np.where(applies, allowed, 0))[applies] for sign in (1.0, -1.0))
     cells = np.tile(np.flatnonzero(applies), 2)
@@ -71,7 +71,8 @@ def add_target(ledger: Ledger, target: StepTarget, quantity: Linear) -> Bound:
     outlook, hours = ledger.case.outlook, ledger.slots.cell_hours
     ends = outlook.step == target.end - 1
     cells = outlook.paths[outlook.scenario_of[ends], target.first : target.end]
-    amounts = quantity * {"volume": 1.0, "flow": MM3_PER_M3S_HOUR * hours, "power": hours}[target.quantity]
+    scales: dict[str, Numbers] = {"volume": 1.0, "flow": MM3_PER_M3S_HOUR * hours, "power": hours}
+    amounts = quantity * scales[target.quantity]
     reached = amounts[cells.ravel()].summed_into(np.repeat(np.arange(len(cells)), cells.shape[1]), len(cells))
     short = ledger.slack(target.id, breaches.off_target(target.unit, over=False), ends, 1.0, target.penalty)
     over = ledger.slack(target.id, breaches.off_target(target.unit, over=True), ends, 1.0, target.penalty)

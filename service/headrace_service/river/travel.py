@@ -39,7 +39,8 @@ def earlier_arrivals(history: FlowHistory, delay: timedelta, steps: Steps) -> Fl
     """Mean m3/s in each step, from what was released before the horizon."""
     edges = (steps.edges - steps.edges[0]).astype(float)
     released, arrived, seconds = _overlaps(_history_edges(history) + delay.total_seconds(), edges)
-    return np.bincount(arrived, seconds * np.array(history.flows_m3s)[released], steps.count) / np.diff(edges)
+    amounts = np.bincount(arrived, seconds * np.array(history.flows_m3s)[released], steps.count)
+    return np.asarray(amounts / np.diff(edges))
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,7 @@ class Plane:
 
 
 class _Program:
-    """The linear program of the future. With spillways free it is concave in the volumes, so its planes lie above it."""
+    """The linear program of the future. With spillways free it is concave, so its planes lie above it."""
 
     def __init__(self, case: Case, around: Around | None, elastic: float | None) -> None:
         self.model = RiverModel(case, around=around, elastic=elastic)

@@ -77,7 +77,7 @@ class SeasonalCuts:
 
     @property
     def _planned(self) -> Floats:
-        return self.chances @ np.array([future.stored for future in self.futures])
+        return np.asarray(self.chances @ np.array([future.stored for future in self.futures]))
 
     @property
     def _expected(self) -> list[Plane]:

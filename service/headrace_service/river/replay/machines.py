@@ -97,7 +97,7 @@ def _gross_head(case: Case, schedule: Schedule, block: BlockSchedule, machine: M
         reservoir, ends = case.network.reservoirs[name], schedule.reservoirs[name].volume_mm3
         middle = (ends + np.concatenate([[case.state.volume(reservoir)], ends[:-1]])) / 2
         curve = reservoir.level_curve
-        return np.interp(middle, [point.volume_mm3 for point in curve], [point.level_m for point in curve])
+        return np.asarray(np.interp(middle, [it.volume_mm3 for it in curve], [it.level_m for it in curve]))
 
     plant = case.network.plants[machine.route.id]
     below = np.full(case.steps.count, -np.inf if plant.outlet_level_m is None else plant.outlet_level_m)
@@ -106,7 +106,7 @@ def _gross_head(case: Case, schedule: Schedule, block: BlockSchedule, machine: M
     if tail := plant.tailwater_curve:
         flow = flow_of(case, block, plant.id)
         below = np.maximum(below, np.interp(flow, [it.discharge_m3s for it in tail], [it.level_m for it in tail]))
-    return level(plant.source) - below
+    return np.asarray(level(plant.source) - below)
 
 
 def _on_curve(curve: _Curve, unit: UnitSchedule) -> Iterator[str]:

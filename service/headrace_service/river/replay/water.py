@@ -59,7 +59,7 @@ def _arrivals(case: Case, route: Route, flow: Floats) -> Floats:
     edges = case.steps.edges - case.steps.edges[0]
     times = np.concatenate([history.step.total_seconds() * np.arange(-len(history.flows_m3s), 0), edges])
     released = np.concatenate([[0], np.cumsum(np.concatenate([history.flows_m3s, flow]) * np.diff(times))])
-    return np.diff(np.interp(edges - route.delay.total_seconds(), times, released))
+    return np.diff(np.asarray(np.interp(edges - route.delay.total_seconds(), times, released), dtype=np.float64))
 
 
 def _waterway_faults(case: Case, schedule: Schedule, block: BlockSchedule) -> Iterator[str]:
