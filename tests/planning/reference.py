@@ -61,16 +61,17 @@ class Algebra:
 
     def maximise(self, value):
         """None if nothing meets the rows."""
-        matrix = sparse.dok_array((len(self.rows), len(self.columns)))
-        for row, terms in enumerate(self.rows):
-            for column in terms.keys() - {None}:
-                matrix[row, column] = terms[column]
-        rows = LinearConstraint(matrix.tocsr(), ub=[-terms.get(None, 0) for terms in self.rows])
+        cells = [(terms[it], row, it) for row, terms in enumerate(self.rows) for it in terms if it is not None]
+        factors, *places = zip(*cells, strict=True)
+        matrix = sparse.csr_array((factors, places), (len(self.rows), len(self.columns)))
+        rows = LinearConstraint(matrix, ub=[-terms.get(None, 0) for terms in self.rows])
         low, high, whole = zip(*self.columns, strict=True)
         costs = [-value.terms.get(column, 0) for column in range(len(low))]
-        found = milp(
-            costs, constraints=rows, bounds=Bounds(low, high), integrality=whole, options={"mip_rel_gap": 1e-9}
-        )
+        for presolve in (True, False):  # presolve can take a very narrow range for an empty one
+            options = {"mip_rel_gap": 1e-9, "presolve": presolve}
+            found = milp(costs, constraints=rows, bounds=Bounds(low, high), integrality=whole, options=options)
+            if found.status == 0:
+                break
         assert found.status in (0, 2), found.message
         return value.terms.get(None, 0) - found.fun if found.status == 0 else None
 
@@ -117,8 +118,10 @@ class Step:
 
 
 class Reference(Algebra):
-    def __init__(self, request, on_off):
+    def __init__(self, request, on_off, running=None):
+        """`running` fixes, by machine and step, whether it runs."""
         super().__init__()
+        self.running = running
         self.request, self.on_off, self.state = request, on_off, request["state"]
         self.river = defaultdict(list, request["watercourse"])
         self.edges = [0, *accumulate(step_hours(request))]
@@ -194,6 +197,8 @@ class Reference(Algebra):
             step.power[key] += sum(weight * power for weight, (_, power) in zip(weights, piece, strict=True))
             top, lowest = top + used * max(it[1] for it in run), lowest + used * min(it[1] for it in run)
         self.at_most(step.on[key], 0 if self.is_out(step, machine["id"]) else 1)
+        if self.running:
+            self.equal(step.on[key], float(self.running[machine["id"]][step.index]))
         for market in self.markets:
             step.held[market["id"], *key] = self.new()
             self.at_most(

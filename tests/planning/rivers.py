@@ -4,6 +4,8 @@ import random
 from datetime import UTC, datetime, timedelta
 from itertools import accumulate
 
+from google.protobuf.json_format import MessageToDict
+
 import headrace
 from headrace.v1 import Report
 
@@ -12,6 +14,19 @@ START = datetime(2026, 1, 4, 23, tzinfo=UTC)  # midnight in the market's zone
 OPTIMAL, FEASIBLE = Report.STATUS_OPTIMAL, Report.STATUS_FEASIBLE
 INFEASIBLE, NO_SOLUTION = Report.STATUS_INFEASIBLE, Report.STATUS_NO_SOLUTION
 STRAIGHT = ((0, 0), (100, 90))  # 250 MWh for each Mm3, and 0.36 Mm3 an hour at full
+
+
+def plan(request, *, on_off=False):
+    """The report and the schedules of AllocateProduction if `on_off`, else of SolveMidTerm."""
+    if on_off:
+        reply = CLIENT.allocate_production(request)
+        return reply.report, [reply.schedule] if reply.HasField("schedule") else []
+    reply = CLIENT.solve_mid_term(request)
+    return reply.report, list(reply.schedules)
+
+
+def as_dict(message):
+    return MessageToDict(message, preserving_proto_field_name=True)
 
 
 def at(hours):

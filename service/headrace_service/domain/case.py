@@ -20,7 +20,13 @@ from headrace_service.domain.limits import StepLimit, read_limits
 from headrace_service.domain.markets import StepBlock, StepReserve, read_load_blocks, read_reserve_markets
 from headrace_service.domain.network import Network
 from headrace_service.domain.outlook import Outlook
-from headrace_service.domain.requests import OptimizeBidsRequest, RiverRequest, SeasonalRequest, SolveOptions
+from headrace_service.domain.requests import (
+    DayAheadRequest,
+    OptimizeBidsRequest,
+    RiverRequest,
+    SeasonalRequest,
+    SolveOptions,
+)
 from headrace_service.domain.watercourse import State, Watercourse
 from headrace_service.domain.watercourse_checks import check_state, check_watercourse
 
@@ -46,6 +52,8 @@ class Case:
     on_off: bool
     options: SolveOptions
     warnings: tuple[str, ...]
+    # The most that the request charges for one MWh of imbalance.
+    highest_fine: float = 0.0
 
     @cached_property
     def discount(self) -> Floats:
@@ -110,11 +118,18 @@ def read_case(
     _warn_of_what_is_left_out(request, findings)
     network, on_off, warnings = Network(watercourse), seasonal is None, tuple(findings.warnings)
     parts = (limits, targets, blocks, reserves, risk, rate, on_off, request.options, warnings)
-    return Case(network, request.state, steps, outlook, request.end_value, *parts)
+    return Case(network, request.state, steps, outlook, request.end_value, *parts, _highest_fine(request))
 
 
 def _read_outlook(source: Forecast | ScenarioTree, reader: ForecastReader, steps: Steps | None) -> Outlook | None:
     return reader.tree(source, steps) if isinstance(source, ScenarioTree) else reader.forecast(source, steps)
+
+
+def _highest_fine(request: RiverRequest) -> float:
+    if not isinstance(request, DayAheadRequest):
+        return 0.0
+    sides = (request.shortfall_penalty_per_mwh, request.surplus_penalty_per_mwh)
+    return max([request.imbalance_penalty_per_mwh or 0.0, *(max(side.values) for side in sides if side)])
 
 
 def _check_preferences(risk: RiskAversion, rate: float, options: SolveOptions, findings: Findings) -> None:

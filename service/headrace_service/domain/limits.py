@@ -77,6 +77,8 @@ def read_limits(
         _check_limit(field, limit, findings)
         share = _share_in_force(limit, steps)
         share = np.ceil(share) if whole_steps else share
+        if steps and not share.any() and _within(limit, steps):
+            findings.warn(f"{quoted(limit.id)} has no effect, as no step ends in its period. Use shorter steps there.")
         lowest = _read_bound(f"{field}.min", limit.min, -np.inf, share, steps, findings)
         highest = _read_bound(f"{field}.max", limit.max, np.inf, share, steps, findings)
         if steps and (crossed := np.flatnonzero(lowest > highest)).size:
@@ -108,6 +110,11 @@ def _check_limit(field: str, limit: Limit, findings: Findings) -> None:
     if limit.start_time and limit.end_time and limit.end_time <= limit.start_time:
         description = f"is {iso(limit.end_time)}. Give a time after the start_time, {iso(limit.start_time)}."
         findings.add(f"{field}.end_time", Reason.INCONSISTENT, description)
+
+
+def _within(limit: Limit, steps: Steps) -> bool:
+    start, end = limit.start_time or steps.time(0), limit.end_time or steps.time(steps.count)
+    return max(start, steps.time(0)) < min(end, steps.time(steps.count))
 
 
 def _share_in_force(limit: Limit, steps: Steps | None) -> Floats:

@@ -22,6 +22,8 @@ from headrace_service.domain.watercourse import (
 MAX_OBJECTS = 5_000
 MAX_CURVE_POINTS = 200
 MAX_DELAY = timedelta(days=3660)
+# More than any regulated lake holds. Beyond it a solver loses the cubic metres that a step moves.
+MAX_VOLUME_MM3 = 5e6
 
 
 def check_watercourse(watercourse: Watercourse, findings: Findings) -> None:
@@ -65,6 +67,7 @@ def _ids(watercourse: Watercourse) -> Iterator[tuple[str, str]]:
 def _check_reservoir(field: str, reservoir: Reservoir, findings: Findings) -> None:
     findings.at_least(f"{field}.min_volume_mm3", reservoir.min_volume_mm3, 0)
     findings.at_least(f"{field}.max_volume_mm3", reservoir.max_volume_mm3, reservoir.min_volume_mm3)
+    _check_size(f"{field}.max_volume_mm3", reservoir.max_volume_mm3, findings)
     if not (curve := reservoir.level_curve):
         return
     findings.rising(f"{field}.level_curve", (point.volume_mm3 for point in curve), "volume_mm3")
@@ -75,6 +78,12 @@ def _check_reservoir(field: str, reservoir: Reservoir, findings: Findings) -> No
             f"The level curve of {quoted(reservoir.id)} covers only {low:g} to {high:g} Mm3. "
             "Beyond that, its level is taken as that of the nearest point."
         )
+
+
+def _check_size(field: str, volume: float, findings: Findings) -> None:
+    if volume > MAX_VOLUME_MM3:
+        mend = f"Give it in millions of cubic metres, at most {MAX_VOLUME_MM3:,.0f}."
+        findings.add(field, Reason.OUT_OF_RANGE, f"is {volume:.10g}. {mend}")
 
 
 def _check_levels(field: str, levels: list[float], findings: Findings) -> None:
@@ -161,7 +170,11 @@ def _check_zones(field: str, unit: Unit, findings: Findings) -> None:
         if zone.max_discharge_m3s > highest:
             description = f"is {zone.max_discharge_m3s:g}, but a curve ends at {highest:g}. Keep zones on the curves."
             findings.add(f"{field}[{index}].max_discharge_m3s", Reason.OUT_OF_RANGE, description)
-        lowest = max(lowest, zone.max_discharge_m3s)
+    by_start = sorted(enumerate(unit.forbidden_zones), key=lambda each: each[1].min_discharge_m3s)
+    for (other, lower), (index, zone) in pairwise(by_start):
+        if zone.min_discharge_m3s < lower.max_discharge_m3s:
+            description = f"is {zone.min_discharge_m3s:g}, so the zone overlaps forbidden_zones[{other}]. Join the two."
+            findings.add(f"{field}[{index}].min_discharge_m3s", Reason.INCONSISTENT, description)
 
 
 def _check_switching(field: str, machine: Switched, findings: Findings) -> None:
@@ -219,6 +232,7 @@ def _check_volumes(state: State, watercourse: Watercourse, findings: Findings) -
     for name, volume in state.volumes_mm3.items():
         findings.known(keyed("state.volumes_mm3", name), name, reservoirs, "reservoir")
         findings.at_least(keyed("state.volumes_mm3", name), volume, 0)
+        _check_size(keyed("state.volumes_mm3", name), volume, findings)
     for name, reservoir in reservoirs.items():
         low, high, start = reservoir.min_volume_mm3, reservoir.max_volume_mm3, state.volume(reservoir)
         if name not in state.volumes_mm3 and high > low:

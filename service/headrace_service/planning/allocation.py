@@ -13,7 +13,7 @@ from headrace_service.domain.horizon import lay_out_steps
 from headrace_service.domain.requests import AllocateProductionRequest
 from headrace_service.domain.results import Report, Schedule
 from headrace_service.planning.delivery import deliver, imbalance_warnings
-from headrace_service.planning.marginal_costs import marginal_costs
+from headrace_service.planning.marginal_costs import marginal_costs, with_room_to_move
 from headrace_service.planning.marginals import find_margins
 from headrace_service.planning.optimise import Effort, check_solver, optimise, solving_time
 from headrace_service.planning.reports import Failure, report_failure, report_plan
@@ -24,6 +24,7 @@ from headrace_service.river.accounts import Sold
 from headrace_service.river.model import RiverModel
 
 EFFORT = Effort(gap=5e-3)
+_PENALTIES = ("imbalance_penalty_per_mwh", "shortfall_penalty_per_mwh", "surplus_penalty_per_mwh")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,9 @@ def check(request: AllocateProductionRequest) -> Allocation:
         committed = clear_bids(request.bids, price, steps, findings)
     elif request.load_mw is not None:
         committed = read_load(request.load_mw, steps, findings)
+    elif not request.report_marginal_costs:
+        for name in [name for name in _PENALTIES if getattr(request, name) is not None]:
+            findings.warn(f"{name} has no effect without bids or load_mw.")
     return Allocation(read_case(request, request.forecast, steps, findings), committed, penalties)
 
 
@@ -79,10 +83,11 @@ def solve(request: AllocateProductionRequest, budget: Budget) -> AllocationResul
 def _allocate(allocation: Allocation, budget: Budget, *, with_costs: bool) -> AllocationResult:
     case, covered, penalties = allocation.case, allocation.covered, allocation.penalties
     found = optimise(case, allocation.market, EFFORT, budget.share(0.7 if with_costs else 0.95))
-    margins, sold = find_margins(found, budget), Sold(allocation.committed, penalties.shortfall, penalties.surplus)
+    movable = with_room_to_move(found, allocation.market, budget.share(0.5))
+    margins, sold = find_margins(movable, budget), Sold(allocation.committed, penalties.shortfall, penalties.surplus)
     reviewed = review(found, [sold], margins.water_values() if margins else None)
     warnings, schedule = imbalance_warnings(penalties, [sold], reviewed), reviewed[0].schedule
-    costs = marginal_costs(found, penalties, covered, budget) if with_costs else None
+    costs = marginal_costs(movable, penalties, covered, budget) if with_costs else None
     if with_costs and costs is None:
         warnings.append("Time ran out before the marginal costs were found, so they are left out.")
     report = report_plan(case, reviewed, found.slack, EFFORT.gap_for(case), budget, warnings)

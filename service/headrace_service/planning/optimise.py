@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 from headrace_service.domain.case import Case
 from headrace_service.domain.faults import Findings, Reason, quoted, suggest
 from headrace_service.domain.requests import SolveOptions
+from headrace_service.planning.giving import least_giving
 from headrace_service.programs.budget import Budget
 from headrace_service.programs.dive import Incumbent
 from headrace_service.programs.program import Form
@@ -82,12 +83,20 @@ def no_market(model: RiverModel) -> None:
 
 
 def optimise(case: Case, market: Market[T], effort: Effort, budget: Budget) -> Optimum[T]:
-    model, head = RiverModel(case), case.network.follows_head
-    added = market(model)
-    solver = solver_for(case, looping=head)
-    first = search_model(
-        model, added, model.compile(), solver, replace(effort, thorough=effort.thorough and not head), budget
-    )
+    head = case.network.follows_head
+    solver, first_effort = solver_for(case, looping=head), replace(effort, thorough=effort.thorough and not head)
+
+    def plan(around: Around | None) -> Optimum[T]:
+        model = RiverModel(case, around=around)
+        return search_model(model, market(model), model.compile(), solver, first_effort, budget)
+
+    try:
+        first = plan(None)
+    except NoPlanError as error:
+        # Limits that cannot be met at the heads of the start may be met at those to come.
+        if not (head and error.infeasible) or (giving := least_giving(case, solver, budget.share(0.5))) is None:
+            raise
+        first = plan(Around(giving.plan, _LONG_STEP_ROUNDS[0][0]))
     return follow_head(first, market, effort, budget)
 
 

@@ -10,12 +10,11 @@ from headrace_service.domain.case import Case
 from headrace_service.domain.faults import quoted
 from headrace_service.domain.handover import value_before
 from headrace_service.domain.results import Report, ValueBreakdown, Violation
+from headrace_service.planning.giving import least_giving
 from headrace_service.planning.optimise import NoPlanError, solver_for
 from headrace_service.planning.review import Reviewed, objective_value
 from headrace_service.programs.budget import Budget
-from headrace_service.programs.search import Aim, search
 from headrace_service.river.breaches import Breach, violations
-from headrace_service.river.model import RiverModel
 from headrace_service.river.replay import UnrunnableError
 
 MAX_VIOLATIONS = 500
@@ -53,6 +52,9 @@ def report_plan(
 
 def report_failure(case: Case, error: NoPlanError | UnrunnableError, budget: Budget) -> Report:
     if isinstance(error, UnrunnableError):
+        # Limits that can be met at the heads of the start may be out of reach at the true ones.
+        if case.network.follows_head and (giving := _what_must_give(case, budget)):
+            return Report("infeasible", **common_fields(case, budget, giving, []))
         warning = f"The solver's plan failed its replay: {error}. Try more time, or a more exact options.solver."
         return Report("no_solution", **common_fields(case, budget, [], [warning]))
     if not error.infeasible:
@@ -101,12 +103,9 @@ def _head_warnings(case: Case, reviewed: Sequence[Reviewed]) -> Iterator[str]:
 
 def _what_must_give(case: Case, budget: Budget) -> list[Violation]:
     """The least by which the hard limits would have to give way."""
-    model = RiverModel(case, elastic=1.0)
-    aim = Aim(model.steering, 1e-3, insist=False)
-    best = search(model.compile(money=False), solver_for(case, looping=True), budget, aim).best
-    found: dict[tuple[Any, ...], Violation] = {}
-    if best is None:
+    if (best := least_giving(case, solver_for(case, looping=True), budget)) is None:
         return []
+    model, found = best.model, dict[tuple[str, str], Violation]()
     for give in model.ledger.gives:
         amounts = give.amount.at(best.values)
         if len(amounts) > model.slots.cell_count:

@@ -49,7 +49,8 @@ class RiverModel:
         merge = not case.on_off or len(network.machines) * slots.count >= _MERGE_FROM
         self.fleets = [self._add_fleet(machines) for machines in group_machines(case, merge=merge)]
         keep_pumps_and_turbines_apart(ledger, self.fleets)
-        self.stores = {name: add_store(ledger, it, 10 * self.dearest_water) for name, it in network.reservoirs.items()}
+        urgency = 10 * max(self.dearest_water, case.highest_fine * max(self.energy.to_sea.values()))
+        self.stores = {name: add_store(ledger, it, urgency) for name, it in network.reservoirs.items()}
         self.flows = {name: add_waterway(ledger, waterway) for name, waterway in network.waterways.items()}
         released = {name: self.total("flow", network.members([name])) for name in network.routes}
         self.balances = balance_water(ledger, self.stores, released)

@@ -76,9 +76,12 @@ def history_after(steps: Steps, flows: Floats, delay: timedelta, before: FlowHis
     if before:
         edges, flows = np.append(_history_edges(before)[:-1] + edges[0], edges), np.append(before.flows_m3s, flows)
     window = delay // _MICROSECOND
-    offsets = np.round(edges[edges > -delay.total_seconds()] * -1e6).astype(np.int64)
+    under_way = edges > -delay.total_seconds()
+    offsets = np.round(edges[under_way] * -1e6).astype(np.int64)
     step = max(int(np.gcd.reduce(offsets)), -(-window // _MAX_HISTORY_STEPS))
     count = -(-window // step)
+    # The oldest step may reach back beyond the delay. What has arrived by now must not enter its mean.
+    edges = np.where(under_way, edges, -count * step / 1e6)
     released, kept, seconds = _overlaps(edges, step * np.arange(-count, 1.0) / 1e6)
     means = np.bincount(kept, flows[released] * (seconds / (step / 1e6)), count)
     return FlowHistory(step=step * _MICROSECOND, flows_m3s=tuple(means.tolist()))
