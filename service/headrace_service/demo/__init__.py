@@ -30,7 +30,7 @@ def run(client: BaseClient, scenario_count: int = 20) -> Replies:
 
     _announce("2. ComputeWaterValues: half a year, ending on that plan's water values")
     values = client.compute_water_values(chain.water_values_request(seasonal, plan, _VALUED_STEPS))
-    _show(values.report, summary.water_values(values))
+    _show(values.report, summary.water_values(_RIVER, values))
 
     _announce(f"3. OptimizeBids: the first day in {scenario_count} scenarios, ending on those cuts")
     offered = client.optimize_bids(chain.bids_request(_RIVER.key, values, scenario_count))
@@ -39,6 +39,8 @@ def run(client: BaseClient, scenario_count: int = 20) -> Replies:
     _announce("4. AllocateProduction: those bids, cleared at prices that no scenario had")
     allocated = client.allocate_production(chain.allocation_request(_RIVER.key, values, offered))
     _show(allocated.report, summary.allocation(_RIVER, allocated))
+
+    print("\nFor your own river, start from the requests in examples/. docs/trading.md goes through these steps.")
     return Replies(plan, values, offered, allocated)
 
 
@@ -50,5 +52,5 @@ def _show(report: v1.Report, lines: Iterable[str]) -> None:
     if not report.HasField("objective_value"):
         status = v1.Report.Status.Name(report.status)
         raise InternalError(" ".join([f"The demo cannot go on from {status}.", *report.warnings]))
-    for line in (summary.outcome(report), *lines):
+    for line in (summary.outcome(report), *lines, *(it.message for it in report.violations)):
         print(f"   {line}", flush=True)
