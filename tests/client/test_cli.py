@@ -41,6 +41,12 @@ def test_run_solves_in_process(tmp_path):
     assert json.loads(done.stdout)["schedules"][0]["net_power_mw"] == pytest.approx([0, 0, 45, 45])
 
 
+def test_run_warns_of_a_blank_power_in_a_curve(server):
+    request = json.dumps(EXAMPLES["AllocateProduction"]).replace('"power_mw": 17', '"power_mw": null')
+    done = headrace("run", "AllocateProduction", "-", "--server", server.address, stdin=request)
+    assert "points[0].power_mw is 0 or not set, at 20 m3/s" in json.loads(done.stdout)["report"]["warnings"][0]
+
+
 def test_run_calls_a_server(stand_in):
     request = '{"forecast": {"price_per_mwh": {"values": [3]}}}'
     done = headrace("run", "solve-mid-term", "-", "--server", stand_in.address, "--timeout", 60, stdin=request)

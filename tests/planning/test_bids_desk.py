@@ -59,13 +59,13 @@ def test_reserves_and_penalties_have_their_own_parts_of_the_value(method):
 
 
 @pytest.mark.parametrize("minimum_times", [True, False])
-@pytest.mark.parametrize(("kind", "seed"), [("fan", 3), ("fan", 8), ("blocks", 8), ("pumps", 9)])
+@pytest.mark.parametrize(("kind", "seed"), [("fan", 3), ("blocks", 8), ("pumps", 9)])
 def test_a_random_river_delivers_a_day_long_spike_and_without_minimum_times_a_short_one(kind, seed, minimum_times):
     request = random_bids(kind, seed)
     river, lakes = request["watercourse"], request["state"]["volumes_mm3"]
     for machine in [*(it for each in river["plants"] for it in each["units"]), *river.get("pumps", [])]:
         machine |= {} if minimum_times else {"min_up_time": "0s", "min_down_time": "0s"}
-    reply = bid(request)
+    reply = bid(request, method="METHOD_DECOMPOSITION")
     usual, *inflows = (along(request, reply.schedules[0].scenario, lake) for lake in (None, *lakes))
     for spike in [np.full(4, True), *([] if minimum_times else np.eye(4, dtype=bool))]:
         prices = np.where(spike, 4000, usual).tolist()

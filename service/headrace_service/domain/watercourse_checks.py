@@ -196,6 +196,10 @@ def _check_points(field: str, points: tuple[OperatingPoint, ...], findings: Find
         if point.discharge_m3s == 0 < point.power_mw:
             description = f"is {point.power_mw:g} with no discharge. Give 0, or a discharge."
             findings.add(f"{field}[{index}].power_mw", Reason.INCONSISTENT, description)
+        elif point.power_mw == 0 < point.discharge_m3s:  # A blank cell, exported as null, reads as 0.
+            findings.warn(
+                f"{field}[{index}].power_mw is 0 or not set, at {point.discharge_m3s:g} m3/s. Check the curve."
+            )
 
 
 def _check_downhill(watercourse: Watercourse, findings: Findings) -> None:
