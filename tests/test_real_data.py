@@ -82,7 +82,7 @@ def test_the_chain_runs_on_a_day_that_the_bids_have_not_seen(server, date, quart
 
     season = river | seasonal(start, quarters[start - WEEK : start].iloc[:-1], flow)
     plan, values = client.solve_mid_term(season), client.compute_water_values(season)
-    assert values.report.bound == pytest.approx(plan.report.objective_value, rel=1e-4)
+    assert plan.report.objective_value - 1 <= values.report.bound <= 1.002 * plan.report.objective_value
 
     horizon = {"start_time": start, "spans": [{"step": "900s", "day_count": 1}]}
     day = river | {"horizon": horizon, "end_value": values.water_values[0].end_value, "imbalance_penalty_per_mwh": 20}

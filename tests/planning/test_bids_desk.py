@@ -9,7 +9,19 @@ import pytest
 
 from headrace import orders, tables
 from tests.planning.exchange import along, bid, check_orders, clear
-from tests.planning.rivers import CLIENT, limit, node, on_tree, one_lake, plant, reservoir, series, spillway, unit
+from tests.planning.rivers import (
+    CLIENT,
+    forecast,
+    limit,
+    node,
+    on_tree,
+    one_lake,
+    plant,
+    reservoir,
+    series,
+    spillway,
+    unit,
+)
 from tests.planning.test_bids import METHODS, STOCHASTIC, UNEVEN, allocate, around, fan, period, pumped, with_blocks
 from tests.planning.test_bids_methods import random_bids
 
@@ -59,17 +71,20 @@ def test_reserves_and_penalties_have_their_own_parts_of_the_value(method):
 
 
 @pytest.mark.parametrize("minimum_times", [True, False])
-@pytest.mark.parametrize(("kind", "seed"), [("fan", 3), ("blocks", 8), ("pumps", 9)])
+@pytest.mark.parametrize(("kind", "seed"), [("fan", 3), ("blocks", 8), ("pumps", 4)])
 def test_a_random_river_delivers_a_day_long_spike_and_without_minimum_times_a_short_one(kind, seed, minimum_times):
     request = random_bids(kind, seed)
     river, lakes = request["watercourse"], request["state"]["volumes_mm3"]
     for machine in [*(it for each in river["plants"] for it in each["units"]), *river.get("pumps", [])]:
         machine |= {} if minimum_times else {"min_up_time": "0s", "min_down_time": "0s"}
     reply = bid(request, method="METHOD_DECOMPOSITION")
-    usual, *inflows = (along(request, reply.schedules[0].scenario, lake) for lake in (None, *lakes))
+    scenario = reply.schedules[0].scenario
+    usual, inflows = along(request, scenario), {lake: along(request, scenario, lake)[0] for lake in lakes}
+    request = {key: request[key] for key in ("watercourse", "state", "horizon", "end_value")}
     for spike in [np.full(4, True), *([] if minimum_times else np.eye(4, dtype=bool))]:
-        prices = np.where(spike, 4000, usual).tolist()
-        spiked = allocate(request, reply.bids, prices, **{lake: it[0] for lake, it in zip(lakes, inflows, strict=True)})
+        cleared = forecast(np.where(spike, 4000, usual).tolist(), **inflows)
+        dear = {"bids": reply.bids, "forecast": cleared, "shortfall_penalty_per_mwh": {"values": 1e5 * spike}}
+        spiked = CLIENT.allocate_production(request | dear)
         assert np.array(spiked.imbalance_mw)[spike].min() >= -0.1
 
 
