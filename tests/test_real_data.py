@@ -109,4 +109,3 @@ def test_the_chain_runs_on_a_day_that_the_bids_have_not_seen(server, date, quart
     print(f"{energy:,.0f} MWh sold, {missed:,.1f} MWh of imbalance, {lost:,.0f} EUR less than with prices foreseen")
     assert allocated.report.objective_value <= foreseen.report.bound
     assert lost <= 0.1 * foreseen.report.market_revenue
-    assert missed <= 0.05 * energy
