@@ -7,6 +7,7 @@ from tests.planning.rivers import (
     CLIENT,
     INFEASIBLE,
     OPTIMAL,
+    STRAIGHT,
     as_dict,
     at,
     forecast,
@@ -125,11 +126,12 @@ def test_an_outage_moves_the_load_and_must_run_keeps_a_unit_on():
     assert near(schedule.units["Poor"].power_mw) == [0, 60, 40]
 
 
-def test_an_outage_within_a_minimum_up_time_is_named():
+@pytest.mark.parametrize(("curve", "named"), [(HALF_TO_FULL, ("Outage", 45)), (STRAIGHT, ("G1", 1))])
+def test_an_outage_within_a_minimum_up_time_is_named(curve, named):
     river = {"limits": [limit("Outage", ["G1"], "power", max=0)]}
-    request = one_unit([50], {"running": True, "elapsed": "60s"}, request={"river": river}, min_up_time="7200s")
+    request = one_unit([50], {"running": True, "elapsed": "60s"}, curve, {"river": river}, min_up_time="7200s")
     report = CLIENT.allocate_production(request).report
-    assert (report.status, [(it.id, round(it.amount)) for it in report.violations]) == (INFEASIBLE, [("Outage", 45)])
+    assert (report.status, [(it.id, round(it.amount)) for it in report.violations]) == (INFEASIBLE, [named])
 
 
 def pumped(prices, curve, pump=None, **fields):

@@ -8,6 +8,7 @@ import pytest
 from tests.planning.rivers import (
     CLIENT,
     DAY_AHEAD,
+    INFEASIBLE,
     OPTIMAL,
     RIVER,
     limit,
@@ -118,6 +119,15 @@ def test_a_load_that_only_the_heads_to_come_allow_is_planned():
     report, schedules = plan(request, on_off=True)
     assert report.status == OPTIMAL
     assert schedules[0].net_power_mw[1] >= 85
+
+
+def test_a_load_that_only_the_head_of_the_start_allows_is_explained():
+    """The unit gives 99 MW from the full lake, but draws it down by 0.36 m on average, which costs 0.324 MW."""
+    request = falling([50], lake=(90, 110), request={"volume": 10})
+    request["watercourse"]["limits"] = [limit("Must run", ["Plant"], "power", min=99)]
+    report, _ = plan(request, on_off=True)
+    assert report.status == INFEASIBLE
+    assert [(it.id, it.amount) for it in report.violations] == [("Must run", pytest.approx(0.324, abs=1e-3))]
 
 
 @pytest.mark.parametrize("seed", range(6))

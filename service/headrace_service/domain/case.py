@@ -25,6 +25,7 @@ from headrace_service.domain.requests import (
     OptimizeBidsRequest,
     RiverRequest,
     SeasonalRequest,
+    SolveMidTermRequest,
     SolveOptions,
 )
 from headrace_service.domain.watercourse import State, Watercourse
@@ -168,6 +169,8 @@ def _warn_of_what_is_left_out(request: RiverRequest, findings: Findings) -> None
     stores = any(reservoir.storage_mm3 for reservoir in watercourse.reservoirs)
     if stores and not (request.end_value.kinds or request.targets or request.production_targets):
         findings.warn("With no end_value and no targets, water left at the end is worth nothing.")
+    if isinstance(request, SolveMidTermRequest) and request.forecast and request.risk_aversion.weight:
+        findings.warn("risk_aversion has no effect on a forecast, as it has one outcome. Give a tree.")
     switched = any(machine.minds_switching for machine in (*watercourse.units, *watercourse.pumps))
     if switched and isinstance(request, SeasonalRequest):
         findings.warn(

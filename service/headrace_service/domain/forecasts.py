@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from headrace_service.domain import sizes
 from headrace_service.domain.base import Floats, Model
 from headrace_service.domain.faults import Findings, Reason, keyed, quoted
 from headrace_service.domain.horizon import Steps
@@ -51,6 +52,7 @@ class ForecastReader:
         inflow = np.zeros((self.row_count, steps.count if steps else 1)) + base
         for name, series in forecast.inflows_m3s.items():
             place = keyed(f"{field}.inflows_m3s", name)
+            sizes.FLOW.check_all(f"{place}.values", series.values, self.findings)
             values = by_step(place, series, steps, self.findings)
             if self.findings.known(place, name, self.rows, "reservoir"):
                 inflow[self.rows[name]] = values
@@ -58,6 +60,7 @@ class ForecastReader:
 
     def price(self, field: str, forecast: Forecast, steps: Steps | None, base: Floats | None = None) -> Floats:
         if forecast.price_per_mwh is not None:
+            sizes.PRICE.check_all(f"{field}.price_per_mwh.values", forecast.price_per_mwh.values, self.findings)
             return by_step(f"{field}.price_per_mwh", forecast.price_per_mwh, steps, self.findings)
         if base is None:
             self.findings.add(

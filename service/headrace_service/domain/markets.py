@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from headrace_service.domain import sizes
 from headrace_service.domain.base import SECONDS_PER_DAY, Bools, Floats, Model
 from headrace_service.domain.faults import Findings, Reason, quoted
 from headrace_service.domain.horizon import Steps, moment
@@ -85,6 +86,8 @@ def read_load_blocks(blocks: Sequence[LoadBlock], steps: Steps | None, findings:
     for index, block in enumerate(blocks):
         field, series = f"load_blocks[{index}]", block.price_per_mwh
         findings.above(f"{field}.share", block.share, 0)
+        sizes.PRICE_FACTOR.check(f"{field}.price_factor", block.price_factor, findings)
+        sizes.PRICE.check_all(f"{field}.price_per_mwh.values", series.values if series else (), findings)
         if (series is None) == (block.price_factor == 0):
             found = f"is {block.price_factor:g}" + (", beside a price_per_mwh" if series else "")
             mend = "Give either a factor, such as 1.1, or a price_per_mwh."
@@ -113,6 +116,7 @@ def _read_market(field: str, market: ReserveMarket, steps: Steps | None, finding
     if market.obligation_mw:
         obligation = non_negative_by_step(f"{field}.obligation_mw", market.obligation_mw, steps, findings)
     if market.price_per_mw_hour:
+        sizes.PRICE.check_all(f"{field}.price_per_mw_hour.values", market.price_per_mw_hour.values, findings)
         price = by_step(f"{field}.price_per_mw_hour", market.price_per_mw_hour, steps, findings)
         max_offer = max_offer + np.inf
     elif market.max_offer_mw or market.period or not market.obligation_mw:

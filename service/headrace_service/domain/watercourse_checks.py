@@ -5,6 +5,7 @@ from datetime import timedelta
 from graphlib import CycleError
 from itertools import pairwise
 
+from headrace_service.domain import sizes
 from headrace_service.domain.faults import Findings, Reason, keyed, quoted
 from headrace_service.domain.network import has_known_head, sea_first
 from headrace_service.domain.watercourse import (
@@ -22,8 +23,6 @@ from headrace_service.domain.watercourse import (
 MAX_OBJECTS = 5_000
 MAX_CURVE_POINTS = 200
 MAX_DELAY = timedelta(days=3660)
-# More than any regulated lake holds. Beyond it a solver loses the cubic metres that a step moves.
-MAX_VOLUME_MM3 = 5e6
 
 
 def check_watercourse(watercourse: Watercourse, findings: Findings) -> None:
@@ -67,7 +66,7 @@ def _ids(watercourse: Watercourse) -> Iterator[tuple[str, str]]:
 def _check_reservoir(field: str, reservoir: Reservoir, findings: Findings) -> None:
     findings.at_least(f"{field}.min_volume_mm3", reservoir.min_volume_mm3, 0)
     findings.at_least(f"{field}.max_volume_mm3", reservoir.max_volume_mm3, reservoir.min_volume_mm3)
-    _check_size(f"{field}.max_volume_mm3", reservoir.max_volume_mm3, findings)
+    sizes.VOLUME.check(f"{field}.max_volume_mm3", reservoir.max_volume_mm3, findings)
     if not (curve := reservoir.level_curve):
         return
     findings.rising(f"{field}.level_curve", (point.volume_mm3 for point in curve), "volume_mm3")
@@ -80,13 +79,9 @@ def _check_reservoir(field: str, reservoir: Reservoir, findings: Findings) -> No
         )
 
 
-def _check_size(field: str, volume: float, findings: Findings) -> None:
-    if volume > MAX_VOLUME_MM3:
-        mend = f"Give it in millions of cubic metres, at most {MAX_VOLUME_MM3:,.0f}."
-        findings.add(field, Reason.OUT_OF_RANGE, f"is {volume:.10g}. {mend}")
-
-
 def _check_levels(field: str, levels: list[float], findings: Findings) -> None:
+    for index, level in enumerate(levels):
+        sizes.LEVEL.check(f"{field}[{index}].level_m", level, findings)
     for index, (before, level) in enumerate(pairwise(levels), start=1):
         findings.at_least(f"{field}[{index}].level_m", level, before)
 
@@ -107,6 +102,7 @@ def _check_plant(field: str, plant: Plant, reservoirs: dict[str, Reservoir], fin
         findings.add(f"{field}.units", Reason.MISSING, "is empty. Give at least one unit, or make it a waterway.")
     for index, unit in enumerate(plant.units):
         _check_unit(f"{field}.units[{index}]", unit, findings)
+    sizes.LEVEL.check(f"{field}.outlet_level_m", plant.outlet_level_m, findings)
     tailwater = plant.tailwater_curve
     findings.rising(f"{field}.tailwater_curve", (point.discharge_m3s for point in tailwater), "discharge_m3s")
     _check_levels(f"{field}.tailwater_curve", [point.level_m for point in tailwater], findings)
@@ -114,6 +110,7 @@ def _check_plant(field: str, plant: Plant, reservoirs: dict[str, Reservoir], fin
     for index, conduit in enumerate(plant.conduits):
         place = f"{field}.conduits[{index}]"
         findings.at_least(f"{place}.loss_factor_s2_per_m5", conduit.loss_factor_s2_per_m5, 0)
+        sizes.LOSS_FACTOR.check(f"{place}.loss_factor_s2_per_m5", conduit.loss_factor_s2_per_m5, findings)
         named = [(f"{place}.units[{number}]", name) for number, name in enumerate(conduit.units)]
         findings.unique(each for each in named if findings.known(*each, units, "unit of this plant"))
     _check_head(field, plant, reservoirs, findings)
@@ -152,11 +149,13 @@ def _check_unit(field: str, unit: Unit, findings: Findings) -> None:
         place = f"{field}.curves[{index}]"
         _check_points(f"{place}.points", curve.points, findings)
         findings.above(f"{place}.head_m", curve.head_m, 0)
+        sizes.LEVEL.check(f"{place}.head_m", curve.head_m, findings)
         if len(heads) > 1 and (curve.head_m is None or curve.head_m in heads[:index]):
             found = "is not set" if curve.head_m is None else f"is {curve.head_m:g} again"
             findings.add(f"{place}.head_m", Reason.INCONSISTENT, f"{found}. Give each curve a head of its own.")
     for market, most in unit.max_reserves_mw.items():
         findings.at_least(keyed(f"{field}.max_reserves_mw", market), most, 0)
+        sizes.POWER.check(keyed(f"{field}.max_reserves_mw", market), most, findings)
     if len(findings.faults) == before:
         _check_zones(f"{field}.forbidden_zones", unit, findings)
 
@@ -193,6 +192,8 @@ def _check_points(field: str, points: tuple[OperatingPoint, ...], findings: Find
     for index, point in enumerate(points):
         findings.at_least(f"{field}[{index}].discharge_m3s", point.discharge_m3s, 0)
         findings.at_least(f"{field}[{index}].power_mw", point.power_mw, 0)
+        sizes.FLOW.check(f"{field}[{index}].discharge_m3s", point.discharge_m3s, findings)
+        sizes.POWER.check(f"{field}[{index}].power_mw", point.power_mw, findings)
         if point.discharge_m3s == 0 < point.power_mw:
             description = f"is {point.power_mw:g} with no discharge. Give 0, or a discharge."
             findings.add(f"{field}[{index}].power_mw", Reason.INCONSISTENT, description)
@@ -236,7 +237,7 @@ def _check_volumes(state: State, watercourse: Watercourse, findings: Findings) -
     for name, volume in state.volumes_mm3.items():
         findings.known(keyed("state.volumes_mm3", name), name, reservoirs, "reservoir")
         findings.at_least(keyed("state.volumes_mm3", name), volume, 0)
-        _check_size(keyed("state.volumes_mm3", name), volume, findings)
+        sizes.VOLUME.check(keyed("state.volumes_mm3", name), volume, findings)
     for name, reservoir in reservoirs.items():
         low, high, start = reservoir.min_volume_mm3, reservoir.max_volume_mm3, state.volume(reservoir)
         if name not in state.volumes_mm3 and high > low:
@@ -256,6 +257,7 @@ def _check_history(field: str, history: FlowHistory, delay: timedelta, findings:
         findings.add(f"{field}.flows_m3s", Reason.MISSING, "is empty. Give the flows, or leave the entry out.")
         return
     findings.at_least(f"{field}.flows_m3s[{flows.index(min(flows))}]", min(flows), 0)
+    sizes.FLOW.check_all(f"{field}.flows_m3s", flows, findings)
     if 0 < (covered := step * len(flows)) < delay.total_seconds():
         findings.warn(
             f"{field} covers {covered:g}s of a travel time of {delay.total_seconds():g}s. "

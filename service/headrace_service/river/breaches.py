@@ -38,6 +38,7 @@ OVERFLOW = Side("above its max_volume_mm3", "Mm3", _PHYSICAL)
 DRY = Side("below its min_volume_mm3", "Mm3", _PHYSICAL)
 NO_WAY_OUT = Side("over what its ways out can pass", "m3/s", _PHYSICAL * MM3_PER_M3S_HOUR, "Mm3")
 NO_WATER = Side("short of the water that must leave it", "m3/s", _PHYSICAL * MM3_PER_M3S_HOUR, "Mm3")
+IDLING = Side("idling while out of service", "unit", _MM3_PER_MWH)
 RESERVE_SHORT = Side("short of its obligation", "MW", _MM3_PER_MWH)
 
 

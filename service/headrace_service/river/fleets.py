@@ -10,6 +10,7 @@ from headrace_service.domain.markets import StepReserve
 from headrace_service.domain.network import Machine
 from headrace_service.programs.linear import Linear
 from headrace_service.programs.program import Exclusion
+from headrace_service.river.breaches import IDLING
 from headrace_service.river.curves import Points, is_concave, operating_points
 from headrace_service.river.ledger import Ledger
 
@@ -70,7 +71,10 @@ def add_fleet(ledger: Ledger, machines: list[Machine], points: Points, pinned: I
     whole = case.on_off and (pinned is not None or not idles[0] or _must_be_on_or_off(lead, case))
     # A unit that is out of service cannot idle either, or it would hold reserves.
     out = _out_of_service(ledger, lead) & (whole or not case.on_off)
-    weights = [program.add_columns(f"{lead.id} point", count, upper=np.where(out & idle, 0, size)) for idle in idles]
+    barred = out & (ledger.elastic is None)
+    weights = [program.add_columns(f"{lead.id} point", count, upper=np.where(barred & it, 0, size)) for it in idles]
+    if ledger.elastic is not None and idles[0] and out.any():
+        ledger.give(lead.id, IDLING, weights[0] * out.astype(float), 1.0)
     running = Linear.total(weights, count)
     fleet = Fleet(machines, _blend(weights, points.discharge), _blend(weights, points.power), running)
     fleet.weights, fleet.points, fleet.whole = weights, points, whole
@@ -99,7 +103,7 @@ def _must_be_on_or_off(machine: Machine, case: Case) -> bool:
 def _out_of_service(ledger: Ledger, machine: Machine) -> Bools:
     out = np.zeros(ledger.case.steps.count, dtype=bool)
     for limit in ledger.case.limits:
-        if limit.hard and machine.id in limit.members and ledger.elastic is None:
+        if limit.hard and machine.id in limit.members:
             out |= limit.highest <= 0
     return out[ledger.slots.step]
 
