@@ -3,6 +3,7 @@
 import argparse
 import math
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -14,7 +15,13 @@ import orjson
 from headrace import __version__, json_text, orders, printing, reading, schema, v1
 from headrace.calls import BaseClient, Fields
 from headrace.client import Client
-from headrace.errors import HeadraceError, InvalidRequestError, ServiceNotInstalledError, UnimplementedError
+from headrace.errors import (
+    HeadraceError,
+    InvalidRequestError,
+    ServiceNotInstalledError,
+    UnavailableError,
+    UnimplementedError,
+)
 from headrace.local import LocalClient, service_module
 from headrace.wording import shown
 
@@ -35,6 +42,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return REFUSED
     except BrokenPipeError:  # The reader, such as `head`, has what it wants.
         return FAILED
+    except UnavailableError as error:
+        print(f"{error}\nIs `headrace serve` running, and is {options.server} its gRPC port?", file=sys.stderr)
+        return FAILED
     except (HeadraceError, ServiceNotInstalledError, OSError) as error:
         print(error, file=sys.stderr)
         return FAILED
@@ -52,9 +62,11 @@ def _serve(options: argparse.Namespace) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    request = _read_object(options.request)
+    call, request = options.call, _read_object(options.request)
+    if options.validate and call != "Validate":
+        call, request = "Validate", {re.sub(r"\B([A-Z])", r"_\1", call).lower(): request}
     with _client(options.server) as client, _reserve_stdout() as out:
-        out.write(printing.to_json(client.call(options.call, request, options.timeout), indent=True) + b"\n")
+        out.write(printing.to_json(client.call(call, request, options.timeout), indent=True) + b"\n")
 
 
 def _demo(options: argparse.Namespace) -> None:
@@ -162,6 +174,7 @@ def _run_arguments(parser: argparse.ArgumentParser) -> None:
     calls = list(schema.SERVICE.methods_by_name)
     parser.add_argument("call", type=_call_name, choices=calls, metavar="CALL", help=", ".join(calls))
     parser.add_argument("request", help="a JSON file, or - for standard input")
+    parser.add_argument("--validate", action="store_true", help="check the request without solving it")
     parser.add_argument("--timeout", type=seconds, metavar="SECONDS", help="the call's deadline")
     _server_argument(parser)
 

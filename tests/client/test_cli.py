@@ -1,6 +1,7 @@
 """The command, as a process."""
 
 import json
+import socket
 import subprocess
 import sys
 
@@ -45,6 +46,20 @@ def test_run_warns_of_a_blank_power_in_a_curve(server):
     request = json.dumps(EXAMPLES["AllocateProduction"]).replace('"power_mw": 17', '"power_mw": null')
     done = headrace("run", "AllocateProduction", "-", "--server", server.address, stdin=request)
     assert "points[0].power_mw is 0 or not set, at 20 m3/s" in json.loads(done.stdout)["report"]["warnings"][0]
+
+
+def test_run_validates_a_calls_own_request(server):
+    request = json.dumps(EXAMPLES["OptimizeBids"])
+    done = headrace("run", "OptimizeBids", "-", "--validate", "--server", server.address, stdin=request)
+    assert json.loads(done.stdout)["size"]["scenario_count"] == 2
+
+
+def test_run_says_when_no_service_answers():
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        done = headrace("run", "Validate", "-", "--server", f"127.0.0.1:{unheard.getsockname()[1]}", stdin="{}")
+    assert done.returncode == 1
+    assert "Is `headrace serve` running" in done.stderr
 
 
 def test_run_calls_a_server(stand_in):
