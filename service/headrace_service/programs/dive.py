@@ -11,7 +11,6 @@ from headrace_service.programs.program import Form, Solution
 from headrace_service.programs.solvers import Solver
 
 WHOLE = 1e-6
-_ROUNDED_SHARE = 1 / 6
 _MAX_REOPENINGS = 30
 
 
@@ -39,8 +38,8 @@ def fractional(form: Form, values: Floats) -> Ints:
     return np.flatnonzero(form.integer & (np.abs(values - np.round(values)) > WHOLE))
 
 
-def dive(form: Form, relaxed: Solution, solver: Solver, budget: Budget) -> Incumbent | None:
-    """`relaxed` is the optimum of `form` as a linear program."""
+def dive(form: Form, relaxed: Solution, solver: Solver, budget: Budget, share: float = 1 / 6) -> Incumbent | None:
+    """`relaxed` is the optimum of `form` as a linear program. Each move rounds `share` of what is fractional."""
     pressure, current, solution = Pressure(form, relaxed), form, relaxed
     while solution:
         loose = fractional(form, solution.values)
@@ -52,7 +51,7 @@ def dive(form: Form, relaxed: Solution, solver: Solver, budget: Budget) -> Incum
             current = replace(current, gain=pressure.gain())
             solution = solver.solve(current, budget)
         elif loose.size:
-            current, solution = _round_some(current, solution.values, loose, solver, budget)
+            current, solution = round_some(current, solution.values, int(len(loose) * share), solver, budget)
         else:
             whole = np.flatnonzero(form.integer)
             settled = form.fixed(whole, np.round(solution.values[whole]))
@@ -62,10 +61,11 @@ def dive(form: Form, relaxed: Solution, solver: Solver, budget: Budget) -> Incum
     return None
 
 
-def _round_some(form: Form, values: Floats, loose: Ints, solver: Solver, budget: Budget) -> tuple[Form, Solution]:
-    """Rounds those nearest to whole. If that cannot be run: fewer of them, and last of all one the other way."""
+def round_some(form: Form, values: Floats, count: int, solver: Solver, budget: Budget) -> tuple[Form, Solution]:
+    """Rounds the `count` nearest to whole. If that cannot be run: fewer, and last of all one the other way."""
+    loose = fractional(form, values)
     loose = loose[np.argsort(np.abs(values[loose] - np.round(values[loose])), kind="stable")]
-    count, contrary = max(int(len(loose) * _ROUNDED_SHARE), 1), False
+    count, contrary = max(min(count, len(loose)), 1), False
     while True:
         chosen = loose[:count]
         up = (np.round(values[chosen]) > values[chosen]) != contrary

@@ -14,6 +14,11 @@ Matrix: TypeAlias = "sparse.csr_array[np.float64]"
 _NONE = np.empty(0, dtype=np.int64)
 
 
+def applied(matrix: Matrix, vector: Floats) -> Floats:
+    """matrix @ vector, typed as the dense vector that it is."""
+    return np.asarray(matrix @ vector)
+
+
 class Linear:
     """Entry i is constant[i] plus factors[k] * column[columns[k]] for each k with entries[k] == i."""
 

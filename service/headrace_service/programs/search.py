@@ -21,7 +21,7 @@ PATIENCE_SECONDS = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Aim:
-    """Stop within `gap`, a share of the revenue. Unless `insist`, go further where that is cheap, and not at any cost."""
+    """Stop within `gap`, a share of the revenue. Unless `insist`, go further where that is cheap, and stop if not."""
 
     revenue: Linear
     gap: float

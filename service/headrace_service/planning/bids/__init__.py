@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
+from headrace_service.domain.base import Floats
 from headrace_service.domain.case import read_case
 from headrace_service.domain.clearing import read_penalties
 from headrace_service.domain.faults import Findings, InvalidRequestError, Reason
@@ -76,7 +77,7 @@ def _search(request: OptimizeBidsRequest, desk: Desk, budget: Budget) -> BidSear
     small = desk.case.outlook.cell_count * len(desk.case.network.machines) <= _SMALL_UNIT_STEPS
     try:
         if request.method == "decomposition" or not small:
-            search.decompose()
+            search.decompose(_by_merit(auction, merit))
         if request.method == "extensive_form" or (request.method == "stochastic" and small):
             search.solve_whole(budget.share(0.7))
     except NoPlanError as error:
@@ -87,8 +88,8 @@ def _search(request: OptimizeBidsRequest, desk: Desk, budget: Budget) -> BidSear
     return search
 
 
-def _by_merit(auction: Auction, merit: MeritOrder) -> np.ndarray:
-    """The last resort when time is short."""
+def _by_merit(auction: Auction, merit: MeritOrder) -> Floats:
+    """The first guess, and the last resort when time is short."""
     curves = [merit.volume(step, prices) for step, prices in enumerate(auction.prices)]
     return np.concatenate([*curves, np.zeros(len(auction.blocks))])
 

@@ -1,5 +1,6 @@
 """One top node of the tree with all that follows it, kept as a warm program."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,34 +11,37 @@ from headrace_service.domain.case import Case
 from headrace_service.planning.bids.auction import Auction
 from headrace_service.planning.bids.extremes import extreme_case, generation
 from headrace_service.planning.delivery import deliver
-from headrace_service.planning.optimise import Effort, NoPlanError, follow_head, search_model, solver_for
+from headrace_service.planning.optimise import Effort, NoPlanError, Optimum, follow_head, search_model, solver_for
 from headrace_service.planning.review import Reviewed, review
 from headrace_service.programs.budget import Budget
-from headrace_service.programs.dive import dive
-from headrace_service.programs.linear import Linear, Matrix
+from headrace_service.programs.dive import fractional, round_some
+from headrace_service.programs.linear import Linear, Matrix, applied
 from headrace_service.programs.program import Ending, Form, Solution
+from headrace_service.programs.search import SMALL_COLUMN_COUNT
 from headrace_service.river.accounts import Sold
 from headrace_service.river.model import RiverModel
 
 # The pull towards the curves is a parabola in straight pieces, which end at these shares of the capacity.
 _PULL_ENDS = np.array([0.002, 0.01, 0.05, 0.25, 1.0])
+# How many of a branch's fractional on/off values one round makes whole.
+_ROUNDED_SHARE, _LEAST_ROUNDED = 1 / 3, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
     sold: Floats
-    made: Floats
     value: float
+    # How many on/off values are fractional.
+    loose: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Delivery:
-    """How a branch runs under given bids. `value` is its program's, and `slack` how much better it might do."""
+    """How a branch runs under given bids. `value` is its program's."""
 
     reviewed: list[Reviewed]
     sold: list[Sold]
     value: float
-    slack: float
 
 
 class Seller:
@@ -45,7 +49,6 @@ class Seller:
 
     clearing: Matrix
     mass: Floats
-    made: Linear
     form: Form
     rows: Ints
 
@@ -60,30 +63,41 @@ class Seller:
         self.place_of = np.tile(np.arange(place_count), 2 * len(ends))
         pieces = self.model.ledger.program.add_columns("pull", len(self.signs), upper=0.0)
         self.pieces, self.pull = pieces.columns, (pieces * self.signs).summed_into(self.place_of, place_count)
+        # The form with the on/off choices made so far, if any, and the last response's columns.
+        self.chosen: Form | None = None
+        self._last = np.empty(0)
 
-    def respond(
-        self, target: Floats, multiplier: Floats, stiffness: float, budget: Budget, *, whole: bool = False
-    ) -> Response:
+    def respond(self, target: Floats, multiplier: Floats, stiffness: float, budget: Budget) -> Response:
         """The best sold volume, when each MWh pays `multiplier` and straying from `target` costs its square."""
-        form = self._priced(target, multiplier, stiffness * self.middles, self.widths)
-        solution = self._solve(form, budget)
-        if whole and (found := dive(form, solution, self.solver, budget)):
-            solution = found.solution
-        value = solution.objective - form.gain[self.pieces] @ solution.values[self.pieces]
-        return Response(target + self.pull.at(solution.values), self.made.at(solution.values), value)
+        form = self._priced(self.chosen or self.form, target, multiplier, stiffness * self.middles, self.widths)
+        return self._response(form, target, self._solve(form, budget))
 
-    def best_at(self, multiplier: Floats, budget: Budget) -> Response:
-        """With no pull. The value is after paying the multiplier, and no bids let the branch do better."""
+    def choose(self, target: Floats, multiplier: Floats, stiffness: float, budget: Budget) -> Response:
+        """Responds with some more of its units held on or off."""
+        if loose := len(fractional(self.form, self._last)):
+            form = self._priced(self.chosen or self.form, target, multiplier, stiffness * self.middles, self.widths)
+            count = max(int(loose * _ROUNDED_SHARE), _LEAST_ROUNDED)
+            rounded, solution = round_some(form, self._last, count, self.solver, budget)
+            if solution:
+                whole = np.flatnonzero(form.integer)
+                self.chosen = self.form.bounded(whole, rounded.lower[whole], rounded.upper[whole])
+                return self._response(form, target, solution)
+        return self.respond(target, multiplier, stiffness, budget)
+
+    def best_at(self, multiplier: Floats, budget: Budget) -> float:
+        """The value with no pull, after paying the multiplier. No bids let the branch do better."""
         lowest = np.full(len(self.mass), self.lowest)
-        solution = self._solve(
-            self._priced(lowest, multiplier, 0 * self.middles, self.widths * (self.signs > 0)), budget
-        )
-        value = solution.objective - (self.mass * multiplier) @ lowest
-        return Response(lowest + self.pull.at(solution.values), self.made.at(solution.values), value)
+        form = self._priced(self.form, lowest, multiplier, 0 * self.middles, self.widths * (self.signs > 0))
+        return float(self._solve(form, budget).objective - (self.mass * multiplier) @ lowest)
 
-    def _priced(self, target: Floats, multiplier: Floats, strain: Floats, widths: Floats) -> Form:
+    def _priced(self, form: Form, target: Floats, multiplier: Floats, strain: Floats, widths: Floats) -> Form:
         gain = -self.mass[self.place_of] * (self.signs * multiplier[self.place_of] + strain)
-        return self.form.shifted(self.rows, target).bounded(self.pieces, 0.0, widths).with_gain(self.pieces, gain)
+        return form.shifted(self.rows, target).bounded(self.pieces, 0.0, widths).with_gain(self.pieces, gain)
+
+    def _response(self, form: Form, target: Floats, solution: Solution) -> Response:
+        self._last = values = solution.values
+        value = solution.objective - float(form.gain[self.pieces] @ values[self.pieces])
+        return Response(target + self.pull.at(values), value, len(fractional(form, values)))
 
     def _solve(self, form: Form, budget: Budget) -> Solution:
         if not (solution := self.solver.solve(form, budget)):
@@ -97,21 +111,30 @@ class Branch(Seller):
         self.exposure = auction.exposure(case.outlook)
         self.clearing, self.mass = self.exposure.clearing, np.maximum(self.exposure.mass, 1e-9)
         super().__init__(auction, case, len(self.mass))
-        self.made, self.rows = self.model.net_power[self.exposure.cells], self._deliver(self.pull, self.model)
+        self.rows = self._deliver(self.pull, self.model)
         self.form = self.model.compile()
 
     def run(self, volumes: Floats, effort: Effort, budget: Budget) -> Delivery:
         """Clears the orders, and schedules what they commit it to with units on or off."""
-        committed, desk = self.clearing @ volumes, self.auction.desk
-        linear = search_model(
-            self.model, self.rows, self.form.shifted(self.rows, committed), self.solver, effort, budget
-        )
+        committed, desk = applied(self.clearing, volumes), self.auction.desk
+        linear = self._schedule(committed, effort, budget)
         own = replace(linear, solver=solver_for(desk.case)) if desk.case.network.follows_head else linear
         found = follow_head(own, partial(self._deliver, Linear.of(committed)), effort, budget)
         free = np.full(desk.case.steps.count - desk.day, np.nan)
         penalties = (desk.penalties.shortfall, desk.penalties.surplus)
         sold = [Sold(np.append(committed[places], free), *penalties) for places in self.exposure.places]
-        return Delivery(review(found, sold), sold, linear.best.objective, linear.slack)
+        return Delivery(review(found, sold), sold, linear.best.objective)
+
+    def _schedule(self, committed: Floats, effort: Effort, budget: Budget) -> Optimum[Ints]:
+        """Keeps the on/off choices that the orders were fitted to, unless it is small enough to choose exactly."""
+
+        def within(form: Form) -> Optimum[Ints]:
+            return search_model(self.model, self.rows, form.shifted(self.rows, committed), self.solver, effort, budget)
+
+        if self.chosen and len(self.form.gain) > SMALL_COLUMN_COUNT:
+            with suppress(NoPlanError):
+                return within(self.chosen)
+        return within(self.form)
 
     def _deliver(self, committed: Linear, model: RiverModel) -> Ints:
         return deliver(model, self.auction.desk.penalties, committed, self.exposure.cells, self.exposure.payers)
@@ -125,6 +148,7 @@ class Spike(Seller):
         self.clearing, self.mass = auction.at_cap, desk.case.steps.hours[: desk.day]
         super().__init__(auction, extreme_case(desk, 0.0, wet=True), desk.day)
         program = self.model.ledger.program
-        self.made, unused = generation(self.model, desk.day), program.add_columns("unused", desk.day)
-        self.rows = program.require("offered", (self.made - unused).equals(self.pull))
-        self.form = program.compile()
+        made, unused = generation(self.model, desk.day), program.add_columns("unused", desk.day)
+        self.rows = program.require("offered", (made - unused).equals(self.pull))
+        form = program.compile()
+        self.form = replace(form, integer=np.zeros_like(form.integer))

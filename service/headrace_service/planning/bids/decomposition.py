@@ -2,12 +2,14 @@
 
 Each branch of the tree plans alone, pulled towards the current orders and paying a multiplier for what it sells. The
 orders are then fitted to the plans, and the multipliers move with what still differs. With the multipliers alone,
-the branches' optima bound what any bids can earn.
+the branches' optima bound what any bids can earn. In the last rounds the branches settle which units run, a few at a
+time, so that the orders come to fit schedules that can be run.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from headrace_service.domain.base import Floats
 from headrace_service.planning.bids.auction import Auction
@@ -15,10 +17,13 @@ from headrace_service.planning.bids.branch import Branch, Response, Seller, Spik
 from headrace_service.planning.bids.fitting import OrderFitter
 from headrace_service.planning.parallel import in_parallel
 from headrace_service.programs.budget import Budget
+from headrace_service.programs.linear import applied
 from headrace_service.river.objective import risk_weights
 
 # The pull's cost for each MWh when a branch strays by all its capacity, in spreads of the price among scenarios.
 STIFFNESS = 2.0
+
+Ask = Callable[[Seller, Floats, Floats, float, Budget], Response]
 
 
 class Decomposition:
@@ -31,47 +36,50 @@ class Decomposition:
         self.splits = np.cumsum([len(seller.mass) for seller in self.sellers])[:-1]
         self.multiplier = np.zeros(self.fitter.clearing.shape[0])
         self.volumes, self.bound, self.rounds = np.zeros(auction.size), np.inf, 0
+        # After the last round: the mean MW between branches and orders, and a branch's fractional on/off values.
+        self.straying = self.loose = np.inf
         spread = float(np.std(outlook.price[outlook.paths[:, : desk.day]], axis=0).mean())
         self.stiffness = STIFFNESS * max(spread, 1.0) / max(desk.capacity(1) + desk.capacity(-1), 1e-3)
 
-    def begin(self, budget: Budget) -> None:
-        """Fits the orders to what each branch would sell if it knew its prices."""
-        first = self.sellers[0]
-        first.best_at(0 * first.mass, budget)
-        for branch in self.branches[1:]:
-            if branch.form.matrix.shape == first.form.matrix.shape:
-                branch.solver.start_from(first.solver)
-        responses = self.tighten_bound(budget)
-        mass = self._mass
-        mass[sum(len(branch.mass) for branch in self.branches) :] = 0
-        self.volumes = self.fitter.nearest(np.concatenate([each.made for each in responses]), mass, self.volumes)
-        self._reweigh(responses)
+    def begin(self, volumes: Floats, budget: Budget) -> None:
+        """The first round, from a guess. It goes in waves, so that most branches start from the basis of a like one."""
+        respond, responses = self._asking(Seller.respond, volumes, budget), dict[int, Response]()
+        for number, wave in enumerate(_waves(self.branches)):
+            for at, like in wave.items():
+                if self.branches[at].form.matrix.shape == self.branches[like].form.matrix.shape:
+                    self.branches[at].solver.start_from(self.branches[like].solver)
+            asked = [*wave, *(() if number else range(len(self.branches), len(self.sellers)))]
+            responses |= dict(zip(asked, in_parallel(respond, asked, budget), strict=True))
+        self.volumes = volumes
+        self._coordinate([responses[at] for at in range(len(self.sellers))])
 
-    def step(self, budget: Budget, *, whole: bool = False) -> float:
-        """One round. Gives the mean MW by which the branches still differ from the orders."""
-        targets, multipliers = self._parts(self.fitter.clearing @ self.volumes), self._parts(self.multiplier)
-        responses = in_parallel(
-            lambda at: self.sellers[at].respond(targets[at], multipliers[at], self.stiffness, budget, whole=whole),
-            range(len(self.sellers)),
-            budget,
+    def step(self, budget: Budget, *, choosing: bool = False) -> None:
+        """One round. While `choosing`, each branch also holds some more of its units on or off."""
+        respond = self._asking(Seller.choose if choosing else Seller.respond, self.volumes, budget)
+        self._coordinate(in_parallel(respond, range(len(self.sellers)), budget))
+
+    def tighten_bound(self, budget: Budget) -> None:
+        multipliers = self._parts(self.multiplier)
+        values = in_parallel(
+            lambda at: self.sellers[at].best_at(multipliers[at], budget), range(len(self.sellers)), budget
         )
+        weights = self._with_spike(self.weights)
+        pay = np.concatenate([weight * seller.mass for weight, seller in zip(weights, self.sellers, strict=True)])
+        bound = weights @ values + self.fitter.most_paid(pay * self.multiplier, budget)
+        self.bound = min(self.bound, float(bound))
+
+    def _asking(self, ask: Ask, volumes: Floats, budget: Budget) -> Callable[[int], Response]:
+        targets, multipliers = self._parts(applied(self.fitter.clearing, volumes)), self._parts(self.multiplier)
+        return lambda at: ask(self.sellers[at], targets[at], multipliers[at], self.stiffness, budget)
+
+    def _coordinate(self, responses: Sequence[Response]) -> None:
         self._reweigh(responses)
         sold, mass = np.concatenate([each.sold for each in responses]), self._mass
         self.volumes = self.fitter.nearest(sold + self.multiplier / self.stiffness, mass, self.volumes)
         straying = sold - self.fitter.clearing @ self.volumes
         self.multiplier = self.multiplier + self.stiffness * straying
-        return float(np.average(np.abs(straying), weights=mass))
-
-    def tighten_bound(self, budget: Budget) -> list[Response]:
-        multipliers = self._parts(self.multiplier)
-        responses = in_parallel(
-            lambda at: self.sellers[at].best_at(multipliers[at], budget), range(len(self.sellers)), budget
-        )
-        weights = self._with_spike(self.weights)
-        pay = np.concatenate([weight * seller.mass for weight, seller in zip(weights, self.sellers, strict=True)])
-        bound = weights @ [each.value for each in responses] + self.fitter.most_paid(pay * self.multiplier, budget)
-        self.bound = min(self.bound, float(bound))
-        return responses
+        self.straying = float(np.average(np.abs(straying), weights=mass))
+        self.loose = float(np.mean([each.loose for each in responses]))
 
     @property
     def _mass(self) -> Floats:
@@ -90,3 +98,16 @@ class Decomposition:
         values = np.array([each.value for each in responses[: len(self.branches)]])
         worst = risk_weights(values, self.chances, self.auction.desk.case.risk)
         self.weights = self.weights + (worst - self.weights) * 2 / (self.rounds + 1)
+
+
+def _waves(branches: Sequence[Branch]) -> Iterator[dict[int, int]]:
+    """Ever larger groups of branches, each with the earlier one whose prices are most like its own."""
+    prices = np.array([branch.model.case.outlook.mean().price for branch in branches])
+    done = [int(np.abs(prices - prices.mean(axis=0)).sum(axis=1).argmin())]
+    yield {done[0]: done[0]}
+    while left := sorted(set(range(len(branches))) - set(done)):
+        distances = cdist(prices[left], prices[done], "cityblock")
+        spread = np.unique(np.linspace(0, len(left) - 1, 2 * len(done)).astype(int))
+        wave = np.argsort(prices[left].mean(axis=1), kind="stable")[spread]
+        yield {left[at]: done[distances[at].argmin()] for at in wave}
+        done += [left[at] for at in wave]

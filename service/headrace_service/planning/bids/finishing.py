@@ -4,12 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from headrace_service.domain.base import Bools, Floats
+from headrace_service.domain.base import Bools, Floats, Ints
 from headrace_service.domain.orders import BidCurve, Bids, BlockBid, BlockPeriod
 from headrace_service.planning.bids.auction import Auction
 from headrace_service.planning.bids.extremes import in_a_glut, in_a_spike
 from headrace_service.planning.bids.merit import MeritOrder
 from headrace_service.programs.budget import Budget
+from headrace_service.programs.linear import applied
 
 
 class Finisher:
@@ -18,7 +19,7 @@ class Finisher:
     def __init__(self, auction: Auction, merit: MeritOrder, budget: Budget, settled: Bools | None = None) -> None:
         self.auction, self.desk, self.merit, self.budget = auction, auction.desk, merit, budget
         exposure = auction.exposure(self.desk.case.outlook)
-        self.settled = exposure.mass @ exposure.clearing > 1e-12 if settled is None else settled
+        self.settled = np.asarray(exposure.mass @ exposure.clearing) > 1e-12 if settled is None else settled
         self.warnings: list[str] = []
 
     @cached_property
@@ -32,9 +33,9 @@ class Finisher:
         curves, marks = auction.curves(volumes), auction.curves(self.settled.astype(float))
         for prices, curve, mark in zip(auction.prices, curves, marks, strict=True):
             curve[:] = np.maximum.accumulate(np.interp(prices, prices[mark > 0], curve[mark > 0]))
-        allowed, spare = self._deliverable(auction.at_cap @ volumes)
+        allowed, spare = self._deliverable(applied(auction.at_cap, volumes))
         self._cut_blocks(volumes, self._down_to_tick(allowed + self.desk.capacity(-1)))
-        blocks = auction.block_cover @ volumes
+        blocks = applied(auction.block_cover, volumes)
         for step, (curve, mark) in enumerate(zip(curves, marks, strict=True)):
             self._extend(
                 step, curve, np.flatnonzero(mark), self._down_to_tick(spare[step : step + 1] - blocks[step])[0]
@@ -43,7 +44,7 @@ class Finisher:
                 np.round(curve / tick) * tick, self._down_to_tick(allowed[step : step + 1] - blocks[step])
             )
         self._keep_block_share(volumes)
-        self._warn_of_held_back(auction.at_cap @ volumes, spare)
+        self._warn_of_held_back(applied(auction.at_cap, volumes), spare)
         return np.round(volumes, 9) + 0.0
 
     def _down_to_tick(self, volumes: Floats) -> Floats:
@@ -62,7 +63,7 @@ class Finisher:
             return np.maximum(in_a_spike(desk, np.maximum(offered, net), self.budget, wet=True)[0], net), net
         return generated, net
 
-    def _extend(self, step: int, curve: Floats, settled: Floats, most: float) -> None:
+    def _extend(self, step: int, curve: Floats, settled: Ints, most: float) -> None:
         """Beyond the scenarios the curve follows the merit order, out to the least and the most that can be run."""
         low, high = int(settled[0]), int(settled[-1])
         merit = self.merit.volume(step, self.auction.prices[step])
@@ -81,7 +82,7 @@ class Finisher:
 
     def _cut_blocks(self, volumes: Floats, most: Floats) -> None:
         """Scales blocks down until their sum in each step is within `most`."""
-        offered = self.auction.block_cover @ volumes
+        offered = applied(self.auction.block_cover, volumes)
         share = np.where(offered > most + 1e-9, np.maximum(most, 0) / np.maximum(offered, 1e-9), 1.0)
         for index, block in enumerate(self.auction.blocks, start=self.auction.starts[-1]):
             volumes[index] = self._down_to_tick(volumes[index : index + 1] * share[block.first : block.end].min())[0]

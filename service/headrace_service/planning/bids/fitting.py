@@ -44,17 +44,9 @@ class OrderFitter:
         volumes = np.array(solver.solve().x)
         return np.clip(volumes, self.form.lower, self.form.upper) if np.isfinite(volumes).all() else last
 
-    def cheapest(self, made: Floats, short_cost: Floats, over_cost: Floats, budget: Budget) -> Floats | None:
-        """The orders with the least imbalance cost, if the branches made just this much."""
-        program = Program()
-        volumes = self.auction.add_orders(program)
-        over, short = (program.add_columns(name, len(made)) for name in ("surplus", "shortfall"))
-        program.require("delivery", (volumes.mixed(self.clearing) + over - short).equals(made))
-        program.earn(-over_cost * over - short_cost * short)
-        solution = open_solver("highs", looping=True).solve(program.compile(), budget)
-        return volumes.at(solution.values) if solution else None
-
     def most_paid(self, pay: Floats, budget: Budget) -> float:
         """The most that any orders could collect, at that pay for each MW committed."""
-        solution = self.solver.solve(self.form.with_gain(np.arange(self.auction.size), pay @ self.clearing), budget)
+        solution = self.solver.solve(
+            self.form.with_gain(np.arange(self.auction.size), np.asarray(pay @ self.clearing)), budget
+        )
         return solution.objective if solution else np.inf

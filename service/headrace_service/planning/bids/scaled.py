@@ -55,4 +55,4 @@ def _spanned(points: Floats, planned: Floats) -> Bools:
     """The points among the planned prices, and the one nearest to their middle."""
     inside = (points >= planned[0]) & (points <= planned[-1])
     inside[np.abs(points - planned.mean()).argmin()] = True
-    return inside
+    return np.asarray(inside)

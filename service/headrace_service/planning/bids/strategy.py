@@ -17,8 +17,10 @@ from headrace_service.programs.budget import Budget
 from headrace_service.river.objective import risk_weights
 
 EFFORT = Effort(gap=1e-2)
-RELAXED_ROUNDS = 10
-WHOLE_ROUNDS = 1
+RELAXED_ROUNDS = 9
+_MAX_CHOOSING_ROUNDS = 30
+_CLOSING_ROUNDS = 2
+_FEW_LOOSE = 2
 _MAX_FURTHER_PASSES = 4
 
 
@@ -41,10 +43,10 @@ class BidSearch:
         self.best: Candidate | None = None
         self.bound = np.inf
 
-    def offer(self, volumes: Floats, *, thorough: bool = False) -> None:
+    def offer(self, volumes: Floats) -> None:
         """Finishes and values the volumes, and keeps them if they are the best so far."""
         finished = self.finisher.finish(volumes)
-        candidate, effort = Candidate(finished, self.finisher.warnings, []), replace(EFFORT, thorough=thorough)
+        candidate, effort = Candidate(finished, self.finisher.warnings, []), replace(EFFORT, thorough=False)
         try:
             deliveries = in_parallel(
                 lambda branch: branch.run(finished, effort, self.budget), self.branches, self.budget
@@ -63,29 +65,20 @@ class BidSearch:
         self.bound = min(self.bound, bound)
         self.offer(volumes)
 
-    def decompose(self) -> None:
+    def decompose(self, guess: Floats) -> None:
         budget, rounds = self.budget, Decomposition(self.auction, self.branches)
-        rounds.begin(budget.share(0.8))
+        rounds.begin(guess, budget.share(0.8))
         for _ in range(1 + _MAX_FURTHER_PASSES):
-            self._relax(rounds, budget.share(0.3))
+            _relax(rounds, budget.share(0.35))
             multiplier, volumes = rounds.multiplier, rounds.volumes
-            with suppress(NoPlanError):
-                allowed = budget.share(0.35)
-                for _ in range(WHOLE_ROUNDS):
-                    rounds.step(allowed, whole=True)
+            _choose_units(rounds, budget.share(0.5))
             self.bound, before = min(self.bound, rounds.bound), self.best
             self.offer(rounds.volumes)
+            rounds.multiplier, rounds.volumes = multiplier, volumes
+            for branch in self.branches:
+                branch.chosen = None
             if self.close_enough or self.best is before or budget.left < budget.elapsed:
                 return
-            rounds.multiplier, rounds.volumes = multiplier, volumes
-
-    @staticmethod
-    def _relax(rounds: Decomposition, budget: Budget) -> None:
-        with suppress(NoPlanError):
-            for _ in range(RELAXED_ROUNDS):
-                if rounds.step(budget) < 1e-4:
-                    break
-            rounds.tighten_bound(budget)
 
     @property
     def close_enough(self) -> bool:
@@ -96,3 +89,24 @@ class BidSearch:
         )
         revenue = sum(names[it.schedule.scenario] * it.revenue for each in self.best.deliveries for it in each.reviewed)
         return bool(self.bound - self.best.value <= EFFORT.gap_for(self.case) * max(abs(revenue), 1.0))
+
+
+def _relax(rounds: Decomposition, budget: Budget) -> None:
+    with suppress(NoPlanError):
+        stepping = budget.share(0.8)
+        for _ in range(RELAXED_ROUNDS):
+            rounds.step(stepping)
+            if rounds.straying < 1e-4:
+                break
+    with suppress(NoPlanError):
+        rounds.tighten_bound(budget)
+
+
+def _choose_units(rounds: Decomposition, budget: Budget) -> None:
+    with suppress(NoPlanError):
+        for _ in range(_MAX_CHOOSING_ROUNDS):
+            if rounds.loose < _FEW_LOOSE:
+                break
+            rounds.step(budget, choosing=True)
+        for _ in range(_CLOSING_ROUNDS):
+            rounds.step(budget, choosing=True)

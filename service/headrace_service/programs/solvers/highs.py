@@ -10,6 +10,8 @@ from headrace_service.programs.solvers.base import INTERIOR_POINT_ROWS, Branchin
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _FEASIBLE_SOLUTION = 2
+# By default HiGHS leaves these programs unscaled, and then takes twice as long.
+_SCALE_BY_LARGEST = 4
 
 
 class WarmHighs(Solver):
@@ -41,7 +43,7 @@ class WarmHighs(Solver):
         if budget.spent:
             return Solution.none(Ending.NOTHING)
         highs = self._new()
-        _load(highs, form, integers=True)
+        load(highs, form, integers=True)
         highs.setOptionValue("time_limit", budget.left)
         highs.setOptionValue("mip_rel_gap", 0.0)
         highs.setOptionValue("mip_abs_gap", branching.gap)
@@ -74,6 +76,7 @@ class WarmHighs(Solver):
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         highs.setOptionValue("random_seed", self.seed)
+        highs.setOptionValue("simplex_scale_strategy", _SCALE_BY_LARGEST)
         return highs
 
     def _run(self, budget: Budget, *, interior: bool) -> highspy.HighsModelStatus:
@@ -89,12 +92,12 @@ class WarmHighs(Solver):
             return
         if self._basis is None and self._warm and last is not None and last.matrix.shape == form.matrix.shape:
             self._basis = self._highs.getBasis()
-        _load(self._highs, form, integers=False)
+        load(self._highs, form, integers=False)
         self._warm = self._basis is not None and self._highs.setBasis(self._basis) == highspy.HighsStatus.kOk
         self._basis = None
 
 
-def _load(highs: highspy.Highs, form: Form, *, integers: bool) -> None:
+def load(highs: highspy.Highs, form: Form, *, integers: bool) -> None:
     matrix, (row_count, column_count) = form.matrix, form.matrix.shape
     rowwise, maximise = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMaximize)
     highs.passModel(
@@ -112,4 +115,4 @@ def _load_changes(highs: highspy.Highs, last: Form, form: Form) -> None:
         highs.changeColsBounds(len(columns), columns, form.lower[columns], form.upper[columns])
     moved = (last.row_lower != form.row_lower) | (last.row_upper != form.row_upper)
     if (rows := np.flatnonzero(moved).astype(np.int32)).size:
-        highs.changeRowsBounds(len(rows), rows, form.row_lower[rows], form.row_upper[rows])
+        highs.changeRowsBounds(len(rows), rows, form.row_lower[rows], form.row_upper[rows])  # type: ignore[attr-defined]

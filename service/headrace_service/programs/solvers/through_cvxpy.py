@@ -100,6 +100,6 @@ def _duals(form: Form, rows: list[tuple[cp.Constraint, Any, int]]) -> Floats | N
 
 
 def _holds(form: Form, values: Floats) -> bool:
-    activity, slack = form.matrix @ values, 1e-5
+    activity, slack = np.asarray(form.matrix @ values), 1e-5
     rows = np.all(activity >= form.row_lower - slack) and np.all(activity <= form.row_upper + slack)
     return bool(rows and np.all(values >= form.lower - slack) and np.all(values <= form.upper + slack))
