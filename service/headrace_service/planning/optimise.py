@@ -4,6 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
+import numpy as np
+
+from headrace_service.domain.base import Ints
 from headrace_service.domain.case import Case
 from headrace_service.domain.faults import Findings, Reason, quoted, suggest
 from headrace_service.domain.requests import SolveOptions
@@ -104,12 +107,20 @@ def search_model(
     model: RiverModel, market: T, form: Form, solver: Solver, effort: Effort, budget: Budget
 ) -> Optimum[T]:
     insist = model.case.options.relative_gap is not None
-    aim = Aim(model.ledger.revenue, effort.gap_for(model.case), insist, effort.thorough)
+    aim = Aim(model.ledger.revenue, effort.gap_for(model.case), insist, effort.thorough, _steps_of_choices(model, form))
     outcome = search(form, solver, budget, aim)
     if outcome.best is None:
         raise NoPlanError(infeasible=outcome.infeasible)
     plan = read_plan(model, form, outcome.best.values)
     return Optimum(model, market, outcome.best, solver, plan, max(outcome.bound - outcome.best.objective, 0.0))
+
+
+def _steps_of_choices(model: RiverModel, form: Form) -> Ints | None:
+    steps = np.full(len(form.gain), -1)
+    for fleet in model.fleets:
+        if fleet.whole:
+            steps[fleet.running.columns] = model.slots.step
+    return steps if steps.max() >= 0 else None
 
 
 def follow_head(found: Optimum[T], market: Market[T], effort: Effort, budget: Budget) -> Optimum[T]:

@@ -4,19 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headrace_service.domain.base import Floats
+from headrace_service.domain.base import Floats, Ints
 from headrace_service.programs.budget import Budget
 from headrace_service.programs.dive import Incumbent, better, dive
 from headrace_service.programs.exclusions import as_switched, broken, with_switch_values, with_switches
 from headrace_service.programs.linear import Linear
 from headrace_service.programs.program import Ending, Form, Solution
 from headrace_service.programs.solvers import Branching, Solver
+from headrace_service.programs.windows import improve, windows
 
 # Up to this size, a search with no gap of its own is exact.
 SMALL_COLUMN_COUNT = 2_000
 EXACT_GAP = 1e-7
 # How long a search with no gap of its own goes on branching once it has a usable answer.
 PATIENCE_SECONDS = 10.0
+# Windows are cheap, so they go on to this share of the gap.
+_WINDOW_GAP_SHARE = 0.1
+_LEAST_WINDOW_GAIN = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,8 @@ class Aim:
     insist: bool
     # False: in a large program the first usable answer will do.
     thorough: bool = True
+    # The step of each column that is a whole number, and -1 for the others.
+    steps: Ints | None = None
 
     def money(self, values: Floats, gap: float) -> float:
         return gap * max(abs(self.revenue.at(values).sum()), 1.0)
@@ -61,6 +67,7 @@ class _Search:
         if not self.solver.takes_integers or (self.best and not (self.aim.thorough or self.small)):
             return Outcome(self.best, self.bound)
         patient = budget.capped(budget.elapsed + PATIENCE_SECONDS)
+        self._improve_by_windows(patient.share(0.5))
         self._enforce_broken(self.relaxed.values)
         while not self._close_enough():
             found = self._branch(patient if self.best and not self.aim.insist else budget, budget)
@@ -69,6 +76,15 @@ class _Search:
             if found.ending is not Ending.OPTIMAL or not self._enforce_broken(found.values):
                 break
         return Outcome(self.best, self.bound)
+
+    def _improve_by_windows(self, budget: Budget) -> None:
+        if self.best is None or self.aim.steps is None or self.small:
+            return
+        least_gain = self.aim.money(self.best.values, _LEAST_WINDOW_GAIN)
+        for kept in windows(self.aim.steps):
+            if budget.spent or self.bound - self.best.objective <= _WINDOW_GAP_SHARE * self._allowance():
+                return
+            self.best = improve(self.form, self.best, kept, least_gain, self.solver, budget)
 
     def _allowance(self) -> float:
         return max(self.aim.money((self.best or self.relaxed).values, self.gap), 1e-6)

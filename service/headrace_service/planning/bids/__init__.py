@@ -6,7 +6,6 @@ from datetime import datetime
 
 import numpy as np
 
-from headrace_service.domain.base import Floats
 from headrace_service.domain.case import read_case
 from headrace_service.domain.clearing import read_penalties
 from headrace_service.domain.faults import Findings, InvalidRequestError, Reason
@@ -66,32 +65,32 @@ def solve(request: OptimizeBidsRequest, budget: Budget) -> BidsResult:
 
 def _search(request: OptimizeBidsRequest, desk: Desk, budget: Budget) -> BidSearch:
     merit, given = merit_order(desk, budget), np.array(request.price_points_per_mwh)
-    if request.method == "scaled_forecast":
-        factors, effort = request.price_factors or DEFAULT_FACTORS, replace(EFFORT, thorough=False)
-        auction, volumes, settled = scaled_forecast(desk, factors, given, merit, effort, budget.share(0.5))
-        search = BidSearch(auction, Finisher(auction, merit, budget, settled), budget)
-        search.offer(volumes)
-        return search
     auction = open_auction(desk, given, merit)
     search = BidSearch(auction, Finisher(auction, merit, budget), budget)
+    guess = search.fall_back_on(merit)
     small = desk.case.outlook.cell_count * len(desk.case.network.machines) <= _SMALL_UNIT_STEPS
     try:
+        if request.method == "scaled_forecast":
+            return _by_scaled_forecast(request, desk, merit, budget)
         if request.method == "decomposition" or not small:
-            search.decompose(_by_merit(auction, merit))
+            search.decompose(guess)
         if request.method == "extensive_form" or (request.method == "stochastic" and small):
             search.solve_whole(budget.share(0.7))
     except NoPlanError as error:
-        if error.infeasible and search.best is None:
+        if error.infeasible and not search.valued:
             raise
-    if search.best is None:
-        search.offer(_by_merit(auction, merit))
+    if not search.valued:
+        search.value_best()
     return search
 
 
-def _by_merit(auction: Auction, merit: MeritOrder) -> Floats:
-    """The first guess, and the last resort when time is short."""
-    curves = [merit.volume(step, prices) for step, prices in enumerate(auction.prices)]
-    return np.concatenate([*curves, np.zeros(len(auction.blocks))])
+def _by_scaled_forecast(request: OptimizeBidsRequest, desk: Desk, merit: MeritOrder, budget: Budget) -> BidSearch:
+    factors, effort = request.price_factors or DEFAULT_FACTORS, replace(EFFORT, thorough=False)
+    given = np.array(request.price_points_per_mwh)
+    auction, volumes, settled = scaled_forecast(desk, factors, given, merit, effort, budget.share(0.5))
+    search = BidSearch(auction, Finisher(auction, merit, budget, settled), budget)
+    search.offer(volumes)
+    return search
 
 
 def _result(auction: Auction, best: Candidate | None, bound: float, budget: Budget) -> BidsResult:

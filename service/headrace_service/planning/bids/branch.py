@@ -9,7 +9,7 @@ import numpy as np
 from headrace_service.domain.base import Floats, Ints
 from headrace_service.domain.case import Case
 from headrace_service.planning.bids.auction import Auction
-from headrace_service.planning.bids.extremes import extreme_case, generation
+from headrace_service.planning.bids.extremes import extreme_case
 from headrace_service.planning.delivery import deliver
 from headrace_service.planning.optimise import Effort, NoPlanError, Optimum, follow_head, search_model, solver_for
 from headrace_service.planning.review import Reviewed, review
@@ -148,7 +148,7 @@ class Spike(Seller):
         self.clearing, self.mass = auction.at_cap, desk.case.steps.hours[: desk.day]
         super().__init__(auction, extreme_case(desk, 0.0, wet=True), desk.day)
         program = self.model.ledger.program
-        made, unused = generation(self.model, desk.day), program.add_columns("unused", desk.day)
+        made, unused = self.model.net_power[np.arange(desk.day)], program.add_columns("unused", desk.day)
         self.rows = program.require("offered", (made - unused).equals(self.pull))
         form = program.compile()
         self.form = replace(form, integer=np.zeros_like(form.integer))

@@ -10,7 +10,6 @@ from headrace_service.domain.outlook import Outlook
 from headrace_service.planning.bids.auction import Desk
 from headrace_service.planning.optimise import Effort, NoPlanError, optimise
 from headrace_service.programs.budget import Budget
-from headrace_service.programs.linear import Linear
 from headrace_service.river.model import RiverModel
 from headrace_service.river.plan import Plan
 
@@ -29,30 +28,25 @@ def extreme_case(desk: Desk, price: float, *, wet: bool) -> Case:
     return replace(case, outlook=Outlook.certain("extreme", prices, outlook.inflow[:, cells]), options=options)
 
 
-def generation(model: RiverModel, day: int) -> Linear:
-    """In each step of the day. Power for the pumps can be bought after the auction, so it is not taken off."""
-    units = [name for name, machine in model.case.network.machines.items() if machine.sign > 0]
-    return model.total("power", units)[np.arange(day)]
-
-
-def _power(desk: Desk, plan: Plan, sign: int) -> Floats:
+def net_power(desk: Desk, plan: Plan) -> Floats:
+    """In each step of the day."""
     machines = desk.case.network.machines
-    own = [it.power[: desk.day] for name, it in plan.machines.items() if machines[name].sign == sign]
+    own = [machines[name].sign * it.power[: desk.day] for name, it in plan.machines.items()]
     return np.asarray(np.sum([np.zeros(desk.day), *own], axis=0))
 
 
-def in_a_spike(desk: Desk, offered: Floats, budget: Budget, *, wet: bool) -> tuple[Floats, Floats]:
-    """Generation and net power of a schedule that comes as near to `offered` as it can, and then makes the most."""
-    cap = max(desk.rules.max_price_per_mwh, 1.0)
+def in_a_spike(desk: Desk, offered: Floats, budget: Budget, *, wet: bool) -> Floats:
+    """Net power of a schedule that comes as near to `offered` as it can, and then makes the most."""
+    cap, expected = max(desk.rules.max_price_per_mwh, 1.0), desk.case.outlook.mean().price[: desk.day]
+    dearness = 1 + 0.05 * (expected - expected.min()) / max(np.ptp(expected), 1.0)  # the cheapest steps give way first
 
     def market(model: RiverModel) -> None:
         program, hours = model.ledger.program, model.slots.hours[: desk.day]
         shortfall = program.add_columns("shortfall", desk.day)
-        program.require("offered", generation(model, desk.day) + shortfall >= offered)
-        program.earn(-_PRIORITY * max(cap, model.dearest_water / 100) * hours * shortfall)
+        program.require("offered", model.net_power[np.arange(desk.day)] + shortfall >= offered)
+        program.earn(-_PRIORITY * max(cap, model.dearest_water / 100) * dearness * hours * shortfall)
 
-    plan = optimise(extreme_case(desk, cap, wet=wet), market, _EFFORT, budget).plan
-    return _power(desk, plan, 1), _power(desk, plan, 1) - _power(desk, plan, -1)
+    return net_power(desk, optimise(extreme_case(desk, cap, wet=wet), market, _EFFORT, budget).plan)
 
 
 def in_a_glut(desk: Desk, budget: Budget) -> Floats:
@@ -64,4 +58,4 @@ def in_a_glut(desk: Desk, budget: Budget) -> Floats:
         if error.infeasible:
             raise
         return np.zeros(desk.day)
-    return _power(desk, plan, 1) - _power(desk, plan, -1)
+    return net_power(desk, plan)

@@ -26,9 +26,15 @@ class Finisher:
     def _least(self) -> Floats:
         return in_a_glut(self.desk, self.budget)
 
+    @cached_property
+    def _crumb(self) -> float:
+        """A volume so far below every minimum load is noise from the rounds."""
+        machines = self.desk.case.network.machines.values()
+        return 0.05 * min((curve.points[0].power_mw for it in machines for curve in it.curves), default=0.0)
+
     def finish(self, volumes: Floats) -> Floats:
         auction, tick = self.auction, self.desk.rules.volume_tick_mw
-        volumes = np.round(volumes / tick) * tick
+        volumes = np.round(volumes / tick) * tick * (np.abs(volumes) >= self._crumb)
         self._drop_extra_blocks(volumes)
         curves, marks = auction.curves(volumes), auction.curves(self.settled.astype(float))
         for prices, curve, mark in zip(auction.prices, curves, marks, strict=True):
@@ -54,14 +60,12 @@ class Finisher:
     def _deliverable(self, offered: Floats) -> tuple[Floats, Floats]:
         """The most that may be offered at all, and how far a part that no scenario reached may be raised."""
         desk, tick = self.desk, self.desk.rules.volume_tick_mw
-        generated, net = in_a_spike(desk, offered, self.budget, wet=False)
+        dry, outlook = in_a_spike(desk, offered, self.budget, wet=False), desk.case.outlook
         if desk.may_overcommit:
-            return np.full(desk.day, desk.capacity(1)), net
-        if (generated < offered - tick).any() and np.ptp(
-            desk.case.outlook.inflow[:, desk.case.outlook.paths], axis=1
-        ).any():
-            return np.maximum(in_a_spike(desk, np.maximum(offered, net), self.budget, wet=True)[0], net), net
-        return generated, net
+            return np.full(desk.day, desk.capacity(1)), dry
+        if (dry < offered - tick).any() and np.ptp(outlook.inflow[:, outlook.paths], axis=1).any():
+            return in_a_spike(desk, np.maximum(offered, dry), self.budget, wet=True), dry
+        return dry, dry
 
     def _extend(self, step: int, curve: Floats, settled: Ints, most: float) -> None:
         """Beyond the scenarios the curve follows the merit order, out to the least and the most that can be run."""

@@ -10,6 +10,7 @@ from headrace_service.planning.bids.merit import MeritOrder
 # More points than this among the scenarios only fit their noise.
 _MAX_INNER_POINTS = 14
 _MAX_BLOCK_PRICES = 6
+_WIDE_GAP = 5  # margins
 _MERIT_SHARES = np.array([1.0, 0.0, 0.5, 0.75, 0.25])
 
 
@@ -17,6 +18,10 @@ def open_auction(desk: Desk, given: Floats, merit: MeritOrder) -> Auction:
     outlook = desk.case.outlook
     possible = outlook.paths[outlook.node_probability[outlook.leaves] > 0]
     inner = [given if given.size else _among(desk, outlook.price[possible[:, step]]) for step in range(desk.day)]
+    if not given.size:
+        inner = [
+            np.append(it, _in_wide_gaps(it, merit.thresholds(step, _MERIT_SHARES))) for step, it in enumerate(inner)
+        ]
     prices = [with_tails(desk, step, it, None if given.size else merit) for step, it in enumerate(inner)]
     return Auction(desk, prices, [it for period in desk.block_periods for it in _blocks(desk, *period, given)])
 
@@ -29,12 +34,24 @@ def _among(desk: Desk, prices: Floats) -> Floats:
     return np.array([prices[0] - half_tick, *((prices[splits - 1] + prices[splits]) / 2), prices[-1] + half_tick])
 
 
+def _margin(prices: Floats) -> float:
+    """How far on each side of a turn in the merit order its two points lie."""
+    return 0.02 * max(float(np.abs(prices).mean()), 10.0)
+
+
+def _in_wide_gaps(prices: Floats, turns: Floats) -> Floats:
+    """Points around the turns that a straight line between two of the `prices` would blur."""
+    margin, turns = _margin(prices), turns[(turns > prices[0]) & (turns < prices[-1])]
+    blurred = turns[np.diff(prices)[np.searchsorted(prices, turns) - 1] > _WIDE_GAP * margin]
+    return np.column_stack([blurred + margin, blurred - margin]).ravel()
+
+
 def with_tails(desk: Desk, step: int, inner: Floats, merit: MeritOrder | None) -> Floats:
     """Adds the floor and the cap. With a merit order, also points beyond the others that let the curve follow it."""
     rules, inner = desk.rules, desk.on_tick(inner)
     wanted = [rules.min_price_per_mwh, rules.max_price_per_mwh, *inner]
     if merit is not None:
-        margin, turns = 0.02 * max(float(np.abs(inner).mean()), 10.0), merit.thresholds(step, _MERIT_SHARES)
+        margin, turns = _margin(inner), merit.thresholds(step, _MERIT_SHARES)
         beyond = np.column_stack([turns + margin, turns - margin]).ravel()
         beyond = beyond[(beyond > inner.max() + margin) | (beyond < inner.min() - margin)]
         wanted += [inner.max() + margin, inner.min() - margin, *beyond]

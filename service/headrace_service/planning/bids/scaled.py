@@ -8,6 +8,7 @@ import numpy as np
 from headrace_service.domain.base import Bools, Floats
 from headrace_service.domain.outlook import Outlook
 from headrace_service.planning.bids.auction import Auction, Desk
+from headrace_service.planning.bids.extremes import net_power
 from headrace_service.planning.bids.merit import MeritOrder
 from headrace_service.planning.bids.price_points import with_tails
 from headrace_service.planning.optimise import Effort, optimise
@@ -28,10 +29,7 @@ def scaled_forecast(
     for index, price in enumerate(prices):
         case = desk.case.under(Outlook.certain("scaled", price, mean.inflow))
         found = optimise(case, partial(_at_least, powers[-1]), effort, budget.share(1 / (len(prices) - index)))
-        made = sum(
-            case.network.machines[name].sign * plan.power[: desk.day] for name, plan in found.plan.machines.items()
-        )
-        powers.append(np.maximum(powers[-1], made))
+        powers.append(np.maximum(powers[-1], net_power(desk, found.plan)))
     planned = desk.on_tick(prices[:, : desk.day]).T
     points = [
         with_tails(desk, step, given if given.size else it, None if given.size else merit)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from headrace_service.planning.bids.branch import Branch, Delivery
 from headrace_service.planning.bids.decomposition import Decomposition
 from headrace_service.planning.bids.extensive import extensive_form
 from headrace_service.planning.bids.finishing import Finisher
+from headrace_service.planning.bids.merit import MeritOrder
 from headrace_service.planning.optimise import Effort, NoPlanError
 from headrace_service.planning.parallel import in_parallel
 from headrace_service.programs.budget import Budget
@@ -22,6 +24,9 @@ _MAX_CHOOSING_ROUNDS = 30
 _CLOSING_ROUNDS = 2
 _FEW_LOOSE = 2
 _MAX_FURTHER_PASSES = 4
+# A tree with fewer columns than this gets more rounds, which then cost next to nothing.
+_FEW_COLUMNS, _MORE_ROUNDS = 10_000, 5
+_BY_MERIT = "Time ran out before the bids were optimised, so they follow the merit order. Raise options.time_limit."
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,25 +44,49 @@ class BidSearch:
 
     def __init__(self, auction: Auction, finisher: Finisher, budget: Budget) -> None:
         self.auction, self.finisher, self.budget, self.case = auction, finisher, budget, auction.desk.case
-        self.branches = [Branch(auction, top) for top in self.case.outlook.tops]
         self.best: Candidate | None = None
         self.bound = np.inf
+
+    @cached_property
+    def branches(self) -> list[Branch]:
+        branches = []
+        for top in self.case.outlook.tops:
+            if self.budget.spent:
+                raise NoPlanError(infeasible=False)
+            branches.append(Branch(self.auction, top))
+        return branches
+
+    @property
+    def valued(self) -> bool:
+        return self.best is not None and bool(self.best.deliveries)
+
+    def fall_back_on(self, merit: MeritOrder) -> Floats:
+        """Makes safe bids of the merit order, so that there is an answer whenever time runs out."""
+        curves = [merit.volume(step, prices) for step, prices in enumerate(self.auction.prices)]
+        volumes = self.finisher.finish(np.concatenate([*curves, np.zeros(len(self.auction.blocks))]))
+        self.best = Candidate(volumes, [*self.finisher.warnings, _BY_MERIT], [])
+        return volumes
 
     def offer(self, volumes: Floats) -> None:
         """Finishes and values the volumes, and keeps them if they are the best so far."""
         finished = self.finisher.finish(volumes)
-        candidate, effort = Candidate(finished, self.finisher.warnings, []), replace(EFFORT, thorough=False)
+        self._keep_if_best(Candidate(finished, self.finisher.warnings, []))
+
+    def value_best(self) -> None:
+        if self.best:
+            self._keep_if_best(self.best)
+
+    def _keep_if_best(self, candidate: Candidate) -> None:
+        effort, outlook, budget = replace(EFFORT, thorough=False), self.case.outlook, self.budget
         try:
-            deliveries = in_parallel(
-                lambda branch: branch.run(finished, effort, self.budget), self.branches, self.budget
-            )
-            values, outlook = np.array([each.value for each in deliveries]), self.case.outlook
+            deliveries = in_parallel(lambda it: it.run(candidate.volumes, effort, budget), self.branches, budget)
+            values = np.array([each.value for each in deliveries])
             weights = risk_weights(values, outlook.node_probability[outlook.tops], self.case.risk)
             candidate = replace(candidate, deliveries=deliveries, value=float(weights @ values))
         except NoPlanError as error:
             if error.infeasible:
                 raise
-        if self.best is None or candidate.value > self.best.value:
+        if self.best is None or not self.valued or candidate.value > self.best.value:
             self.best = candidate
 
     def solve_whole(self, budget: Budget) -> None:
@@ -68,17 +97,20 @@ class BidSearch:
     def decompose(self, guess: Floats) -> None:
         budget, rounds = self.budget, Decomposition(self.auction, self.branches)
         rounds.begin(guess, budget.share(0.8))
+        times = _MORE_ROUNDS if sum(len(it.form.gain) for it in self.branches) < _FEW_COLUMNS else 1
         for _ in range(1 + _MAX_FURTHER_PASSES):
-            _relax(rounds, budget.share(0.35))
+            _relax(rounds, RELAXED_ROUNDS * times, budget.share(0.35))
             multiplier, volumes = rounds.multiplier, rounds.volumes
-            _choose_units(rounds, budget.share(0.5))
+            _choose_units(rounds, _CLOSING_ROUNDS * times, budget.share(0.5))
             self.bound, before = min(self.bound, rounds.bound), self.best
             self.offer(rounds.volumes)
             rounds.multiplier, rounds.volumes = multiplier, volumes
             for branch in self.branches:
                 branch.chosen = None
             if self.close_enough or self.best is before or budget.left < budget.elapsed:
-                return
+                break
+        if not self.close_enough and budget.left > budget.elapsed:
+            self.offer(guess)  # where units are few and large, the rounds can end in a poor choice of them
 
     @property
     def close_enough(self) -> bool:
@@ -91,10 +123,10 @@ class BidSearch:
         return bool(self.bound - self.best.value <= EFFORT.gap_for(self.case) * max(abs(revenue), 1.0))
 
 
-def _relax(rounds: Decomposition, budget: Budget) -> None:
+def _relax(rounds: Decomposition, count: int, budget: Budget) -> None:
     with suppress(NoPlanError):
         stepping = budget.share(0.8)
-        for _ in range(RELAXED_ROUNDS):
+        for _ in range(count):
             rounds.step(stepping)
             if rounds.straying < 1e-4:
                 break
@@ -102,11 +134,11 @@ def _relax(rounds: Decomposition, budget: Budget) -> None:
         rounds.tighten_bound(budget)
 
 
-def _choose_units(rounds: Decomposition, budget: Budget) -> None:
+def _choose_units(rounds: Decomposition, closing: int, budget: Budget) -> None:
     with suppress(NoPlanError):
         for _ in range(_MAX_CHOOSING_ROUNDS):
             if rounds.loose < _FEW_LOOSE:
                 break
             rounds.step(budget, choosing=True)
-        for _ in range(_CLOSING_ROUNDS):
+        for _ in range(closing):
             rounds.step(budget, choosing=True)
