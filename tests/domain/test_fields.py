@@ -75,6 +75,7 @@ def allocation_requests():
         one_unit([40], request={"load_mw": series(60)}, forbidden_zones=zones((60, 90))),
         one_unit([40], request={"load_mw": series(80)}, forbidden_zones=zones((70, 90))),
         pumped([0, 0, 90, 0, 0], [(50, 60)], times),
+        pumped([0, 31, 35], [(50, 60)], times),
         one_lake(DAY_PRICES, bids=DAY_BIDS),
         one_lake([30], load_mw=series(100), imbalance_penalty_per_mwh=50, report_marginal_costs=True),
         one_lake([30, 50], load_mw=series(60), **penalties),

@@ -5,7 +5,18 @@ import json
 import pytest
 
 import headrace
-from tests.planning.rivers import FEASIBLE, INFEASIBLE, OPTIMAL, gate, horizon, one_lake, plan, random_request, unit
+from tests.planning.rivers import (
+    FEASIBLE,
+    INFEASIBLE,
+    OPTIMAL,
+    gate,
+    horizon,
+    limit,
+    one_lake,
+    plan,
+    random_request,
+    unit,
+)
 
 both_calls = pytest.mark.parametrize("on_off", [False, True], ids=["mid-term", "allocation"])
 
@@ -37,6 +48,10 @@ def test_an_odd_river_gets_its_plan(request_, worth, on_off):
     ("request_", "fields"),
     [
         ({}, ["horizon.start_time", "horizon.spans", "watercourse.reservoirs", "forecast"]),
+        (
+            one_lake([50], horizon=horizon([]), river={"limits": [limit("Fish", ["Nowhere"], "flow", min=1)]}),
+            ["horizon.spans", "watercourse.limits[0].objects[0]"],
+        ),
         (one_lake([float("nan")]), ["forecast.price_per_mwh.values[0]"]),
         (one_lake([50], inflow=float("inf")), ['forecast.inflows_m3s["Lake"].values[0]']),
         (one_lake([50], inflow=[-1e9]), ['forecast.inflows_m3s["Lake"].values[0]']),

@@ -12,6 +12,7 @@ from tests.planning.rivers import (
     at,
     forecast,
     horizon,
+    limit,
     node,
     on_tree,
     one_lake,
@@ -116,6 +117,15 @@ def test_cuts_as_the_end_value_give_the_value_of_the_long_plan(seed, tree):
     ]
     total = sum(top.get("probability", 1) * it.objective_value for top, it in zip(tops, worth, strict=True))
     assert total == pytest.approx(optimum(request), rel=1e-5)
+
+
+def test_a_scenario_that_cannot_happen_but_limits_the_plan_has_no_water_value():
+    """Its need for 0.36 Mm3 keeps that much from being sold now."""
+    nodes = [node("Now", "", 1, [90]), node("Wet", "Now", 1, [10], Lake=100), node("Dry", "Now", 0, [10])]
+    river = {"limits": [limit("Fish", ["Plant"], "flow", min=[0, 100])]}
+    _, [wet, dry] = plan(on_tree(one_lake([0, 0], volume=0.5, river=river), nodes))
+    assert list(wet.reservoirs["Lake"].water_value_per_mm3) == pytest.approx([90 * 250, 10_000])
+    assert not dry.reservoirs["Lake"].water_value_per_mm3
 
 
 def test_vss_and_evpi_by_hand():

@@ -85,9 +85,11 @@ def read_limits(
             step = crossed[0]
             description = f"is {lowest[step]:g} from {iso(steps.time(step))}, above the max of {highest[step]:g}."
             findings.add(f"{field}.min", Reason.INCONSISTENT, f"{description} Lower the min or raise the max.")
-        if limit.quantity and steps:
-            kind = KINDS[limit.quantity]
-            members = read_members(f"{field}.objects", limit.objects, known[limit.quantity], kind, findings)
+        if limit.quantity is None:
+            continue
+        kind = KINDS[limit.quantity]
+        members = read_members(f"{field}.objects", limit.objects, known[limit.quantity], kind, findings)
+        if steps:
             rate = np.inf if limit.max_change_per_hour is None else limit.max_change_per_hour
             change = np.where(share > 0, rate * steps.hours, np.inf)
             bounds = _prorate(lowest, highest, share, sum(members.values()))
