@@ -81,6 +81,25 @@ def test_a_shared_penstock_loses_by_the_flow_of_its_own_units():
     assert [schedule.units[name].power_mw[0] for name in ("G1", "G2", "G3")] == pytest.approx([82.8, 82.8, 90])
 
 
+@pytest.mark.parametrize("on_off", [False, True], ids=["mid-term", "allocation"])
+@pytest.mark.parametrize("price", [43, 45, 50])
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("loss", ["tailwater", "tunnel"])
+def test_units_stop_short_of_full_load_where_they_lose_too_much_head(loss, count, price, on_off):
+    """Against trying every discharge. Together at full load, the units lose 10 m."""
+    tail = [{"discharge_m3s": 0, "level_m": 0}, {"discharge_m3s": 100 * count, "level_m": 10}]
+    losses = (
+        {"tailwater_curve": tail}
+        if loss == "tailwater"
+        else {"conduits": [{"loss_factor_s2_per_m5": 0.001 / count**2}]}
+    )
+    report, _ = plan(falling([price], units=[by_head(f"G{it}") for it in range(count)], **losses), on_off=on_off)
+    flow = np.linspace(20, 100, 801)
+    head = 100 - 10 * (flow / 100) ** (1 if loss == "tailwater" else 2)
+    best = count * (price * 0.009 * flow * head - 36 * flow).max()
+    assert report.objective_value - 50_000 == pytest.approx(best, abs=1e-3 * report.market_revenue)
+
+
 def test_the_sold_volume_is_met_on_the_true_curve():
     """0.009 * 63 * (100 - 0.001 * 63^2) = 54.449577"""
     reply = CLIENT.allocate_production(falling([50], conduits=TUNNEL, request={"load_mw": series(54.449577)}))

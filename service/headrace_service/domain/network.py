@@ -11,6 +11,7 @@ from headrace_service.domain.watercourse import (
     PowerCurve,
     Pump,
     Reservoir,
+    TailwaterPoint,
     Unit,
     Watercourse,
     Waterway,
@@ -65,6 +66,20 @@ class Machine:
         everyone = tuple(unit.id for unit in self.route.units)
         fed = [(conduit.loss_factor_s2_per_m5, conduit.units or everyone) for conduit in self.route.conduits]
         return [(factor, units) for factor, units in fed if self.id in units]
+
+    @property
+    def tailwater(self) -> tuple[TailwaterPoint, ...]:
+        return self.route.tailwater_curve if isinstance(self.route, Plant) else ()
+
+    @property
+    def lowers_own_head(self) -> bool:
+        return self.follows_head and bool(self.conduits or self.tailwater)
+
+    @property
+    def shares_head(self) -> bool:
+        """Whether the discharge of other units lowers its head."""
+        beside = isinstance(self.route, Plant) and len(self.route.units) > 1 and bool(self.tailwater)
+        return self.follows_head and (beside or any(len(units) > 1 for _, units in self.conduits))
 
 
 def has_known_head(plant: Plant, reservoirs: dict[str, Reservoir]) -> bool:

@@ -28,6 +28,9 @@ DEFAULT_SECONDS = 120.0
 # How far heads, and then discharges too, may move in each round of linearising around the last plan.
 _LONG_STEP_ROUNDS = ((0.1, None), (0.03, None), (0.01, None), (2e-3, None), (1e-4, None))
 _ON_OFF_ROUNDS = ((0.05, None), (0.01, 0.1), (1e-3, 0.01), (1e-4, 1e-3), (1e-5, 1e-4))
+# Units that lower each other's head overshoot their best split, so their moves only halve at first.
+_SHARED_LONG_STEP_ROUNDS = tuple((reach, None) for reach in (0.1, 0.05, 0.025, 0.012, 6e-3, 3e-3, 1e-3, 1e-4))
+_SHARED_ON_OFF_ROUNDS = (_ON_OFF_ROUNDS[0], (0.04, 0.3), (0.02, 0.15), (0.01, 0.08), (5e-3, 0.03), *_ON_OFF_ROUNDS[2:])
 _SETTLED_MW = 1e-4
 
 
@@ -123,12 +126,18 @@ def _steps_of_choices(model: RiverModel, form: Form) -> Ints | None:
     return steps if steps.max() >= 0 else None
 
 
+def _rounds(case: Case) -> tuple[tuple[float, float | None], ...]:
+    if any(machine.shares_head for machine in case.network.machines.values()):
+        return _SHARED_ON_OFF_ROUNDS if case.on_off else _SHARED_LONG_STEP_ROUNDS
+    return _ON_OFF_ROUNDS if case.on_off else _LONG_STEP_ROUNDS
+
+
 def follow_head(found: Optimum[T], market: Market[T], effort: Effort, budget: Budget) -> Optimum[T]:
     """Plans again around the last plan's heads, in ever smaller moves, until modelled and true power agree."""
     case = found.model.case
     if not case.network.follows_head:
         return found
-    for head_reach, discharge_reach in _ON_OFF_ROUNDS if case.on_off else _LONG_STEP_ROUNDS:
+    for head_reach, discharge_reach in _rounds(case):
         model = RiverModel(case, around=Around(found.plan, head_reach, discharge_reach))
         added, free = market(model), discharge_reach is None
         own_effort = replace(effort, thorough=effort.thorough and free and case.on_off)

@@ -66,7 +66,7 @@ def _curve_end(machine: Machine, end: int, net_head: NetHead | None) -> Floats:
 
 def _breakpoints(machine: Machine) -> Floats:
     flows = np.unique(np.concatenate([_table(curve)[0] for curve in machine.curves]))
-    if machine.follows_head and machine.conduits:
+    if machine.lowers_own_head:
         parts = np.ceil(np.diff(flows) / max(flows[-1] - flows[0], 1e-9) * _PARTS_WITH_LOSSES).astype(int)
         finer = [np.linspace(flows[at], flows[at + 1], count + 1) for at, count in enumerate(parts)]
         flows = np.unique(np.concatenate([flows, *finer]))

@@ -59,7 +59,7 @@ def group_machines(case: Case, *, merge: bool) -> list[list[Machine]]:
 def _may_merge(machine: Machine, on_off: bool) -> bool:
     """Units that are on or off merge only if an equal split between them is the best one."""
     if machine.follows_head:
-        return not on_off and not machine.conduits and not getattr(machine.route, "tailwater_curve", ())
+        return not on_off and not machine.lowers_own_head
     return not on_off or (not machine.zones and is_concave(operating_points(machine)))
 
 

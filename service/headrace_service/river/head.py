@@ -57,9 +57,15 @@ class Heads:
             return None
         plant = self.network.plants[machine.route.id]
         source = self.network.reservoirs[plant.source]
-        gross = level_at(source.level_curve, self.volumes[plant.source]) - self._below(plant).max(axis=0)
+        level, still = level_at(source.level_curve, self.volumes[plant.source]), self._below(plant)[:2].max(axis=0)
+        beside = self._flow([unit.id for unit in plant.units]) - self.discharges[machine.id]
         conduits = [(factor, self._flow(units) - self.discharges[machine.id]) for factor, units in machine.conduits]
-        return lambda own: gross + 0 * own - sum(factor * (others + own) ** 2 for factor, others in conduits)
+
+        def net_head(own: Floats) -> Floats:
+            below = np.maximum(still, level_at(machine.tailwater, beside + own)) if machine.tailwater else still
+            return level - below + 0 * own - sum(factor * (others + own) ** 2 for factor, others in conduits)
+
+        return net_head
 
     def change(self, machine: Machine, volumes: Mapping[str, Linear], discharges: Mapping[str, Linear]) -> Linear:
         """To first order, how the unit's head moves when volumes and the flows around it do."""
@@ -78,7 +84,8 @@ class Heads:
             change -= lifted(plant.destination) * (highest == 1).astype(float)
         if (highest == 2).any():
             most = sum(self.network.machines[name].max_discharge_m3s for name in units)
-            change -= added(units) * ((highest == 2) * _rise(plant.tailwater_curve, self._flow(units), 0, most))
+            rise = (highest == 2) * _rise(plant.tailwater_curve, self._flow(units), 0, most)
+            change -= added([name for name in units if name != machine.id]) * rise
         for factor, fed in machine.conduits:
             change -= added([name for name in fed if name != machine.id]) * (2 * factor * self._flow(fed))
         return change

@@ -39,14 +39,19 @@ class _Curve:
 
     def __init__(self, case: Case, schedule: Schedule, block: BlockSchedule, machine: Machine) -> None:
         self.machine, self.block = machine, block
-        self.gross = _gross_head(case, schedule, block, machine) if machine.follows_head else None
+        self.beside = flow_of(case, block, machine.route.id) - block.units[machine.id].discharge_m3s
+        self.levels = _levels(case, schedule, machine) if machine.follows_head else None
         loose = HEAD_TOLERANCE * machine.follows_head
         self.flow_slack = FLOW_TOLERANCE + loose * machine.max_discharge_m3s
         self.power_slack = POWER_TOLERANCE + loose * machine.max_power_mw
         self.least, self.most = self._end(0), self._end(-1)
 
-    def _head(self, gross: Floats, discharge: Floats) -> Floats:
-        head = gross + 0 * discharge
+    def _head(self, levels: tuple[Floats, Floats], discharge: Floats) -> Floats:
+        above, below = levels
+        if tail := self.machine.tailwater:
+            flows, heights = [it.discharge_m3s for it in tail], [it.level_m for it in tail]
+            below = np.maximum(below, np.interp(self.beside + discharge, flows, heights))
+        head = above - below + 0 * discharge
         for factor, fed in self.machine.conduits:
             others = sum(self.block.units[name].discharge_m3s for name in fed if name != self.machine.id)
             head = head - factor * (others + discharge) ** 2
@@ -55,16 +60,16 @@ class _Curve:
     def _end(self, end: int) -> Floats:
         ends = [curve.points[end].discharge_m3s for curve in self.machine.curves]
         flow, heads = np.array(ends[:1]), [curve.head_m or 0 for curve in self.machine.curves]
-        if self.gross is not None:
+        if self.levels is not None:
             for _ in range(8):
-                flow = np.interp(self._head(self.gross, flow), heads, ends)
+                flow = np.interp(self._head(self.levels, flow), heads, ends)
         return flow
 
     def power(self, discharge: Floats) -> Floats:
         powers = [_straight_on(curve, discharge) for curve in self.machine.curves]
-        if self.gross is None:
+        if self.levels is None:
             return powers[0]
-        head, heads = self._head(self.gross, discharge), [curve.head_m or 1 for curve in self.machine.curves]
+        head, heads = self._head(self.levels, discharge), [curve.head_m or 1 for curve in self.machine.curves]
         power = powers[0] * head / heads[0]
         for at in range(1, len(heads)):
             between = powers[at - 1] + (powers[at] - powers[at - 1]) * (head - heads[at - 1]) / (
@@ -76,7 +81,7 @@ class _Curve:
     def samples(self) -> Floats:
         """Allowed discharges that take in every bend of the curve, one row each."""
         flows = [point.discharge_m3s for curve in self.machine.curves for point in curve.points]
-        if self.gross is not None and self.machine.conduits:
+        if self.machine.lowers_own_head:
             flows += list(np.linspace(min(flows), max(flows), 33))
         for zone in self.machine.zones:
             flows = [flow for flow in flows if not zone.min_discharge_m3s < flow < zone.max_discharge_m3s]
@@ -92,7 +97,9 @@ def _straight_on(curve: PowerCurve, discharge: Floats) -> Floats:
     return np.asarray(np.interp(discharge, flows, powers) + before + after)
 
 
-def _gross_head(case: Case, schedule: Schedule, block: BlockSchedule, machine: Machine) -> Floats:
+def _levels(case: Case, schedule: Schedule, machine: Machine) -> tuple[Floats, Floats]:
+    """Above the plant, and below it before any tailwater."""
+
     def level(name: str) -> Floats:
         reservoir, ends = case.network.reservoirs[name], schedule.reservoirs[name].volume_mm3
         middle = (ends + np.concatenate([[case.state.volume(reservoir)], ends[:-1]])) / 2
@@ -103,10 +110,7 @@ def _gross_head(case: Case, schedule: Schedule, block: BlockSchedule, machine: M
     below = np.full(case.steps.count, -np.inf if plant.outlet_level_m is None else plant.outlet_level_m)
     if plant.destination and case.network.reservoirs[plant.destination].level_curve:
         below = np.maximum(below, level(plant.destination))
-    if tail := plant.tailwater_curve:
-        flow = flow_of(case, block, plant.id)
-        below = np.maximum(below, np.interp(flow, [it.discharge_m3s for it in tail], [it.level_m for it in tail]))
-    return np.asarray(level(plant.source) - below)
+    return level(plant.source), below
 
 
 def _on_curve(curve: _Curve, unit: UnitSchedule) -> Iterator[str]:
