@@ -36,7 +36,8 @@ def improve(form: Form, best: Incumbent, kept: Ints, least_gain: float, solver: 
 def _nearest_run(values: Floats, loose: Ints) -> Ints:
     """The value nearest to whole, with those of the same unit that share it: they stand or fall together."""
     nearest = loose[np.abs(values[loose] - np.round(values[loose])).argmin()]
-    return loose[(np.abs(values[loose] - values[nearest]) < WHOLE) & (np.abs(loose - nearest) < max(_WIDTHS))]
+    alike = (np.abs(values[loose] - values[nearest]) < WHOLE) & (np.abs(loose - nearest) < max(_WIDTHS))
+    return np.asarray(loose[alike])
 
 
 def _round_run(
