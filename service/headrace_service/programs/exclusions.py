@@ -14,6 +14,10 @@ ZERO = 1e-6
 # A positive one presses on the side that should give way, and a negative one on the other.
 _PRESSURES = np.array([0, 1e-4, 3e-2, 10, -10, 300, -300])
 _FIRM = 3
+# An early one is pressed much harder before it turns round, as its other side is often out of reach.
+_EARLY_PRESSURES = np.array([0, 1e-4, 3e-2, 10, 3e3, -3e3, 1e5, -1e5])
+_EARLY_FIRM = 4
+_MAX_EARLY_PRESSES = 60
 
 
 def broken(exclusion: Exclusion, values: Floats) -> Bools:
@@ -53,7 +57,7 @@ class Pressure:
         self.form, self.solution = form, solution
         self.levels = [np.zeros(len(exclusion.first), dtype=np.int64) for exclusion in form.exclusions]
         self.on_first = [np.ones(len(exclusion.first), dtype=bool) for exclusion in form.exclusions]
-        self.exhausted = False
+        self.exhausted, self._early_presses = False, 0
 
     def press(self, values: Floats, *, early: bool) -> bool:
         """Raises the costs of what `values` breaks, and says whether it broke anything."""
@@ -66,9 +70,11 @@ class Pressure:
                 on_first[fresh] = exclusion.lean.at(values)[fresh] <= 0
             levels[breaks] = np.maximum(levels[breaks] + 1, 1 if early else _FIRM)
             if early:
-                least = np.where(exclusion.second.at(values) > ZERO, min(levels[breaks].max(), _FIRM), 1)
+                least = np.where(exclusion.second.at(values) > ZERO, min(levels[breaks].max(), _EARLY_FIRM), 1)
                 np.maximum(levels, least, out=levels)
-            self.exhausted |= bool(levels.max() >= len(_PRESSURES))
+            self.exhausted |= bool(levels.max() >= len(_pressures(exclusion)))
+        self._early_presses += pressed and early
+        self.exhausted |= self._early_presses > _MAX_EARLY_PRESSES
         return pressed
 
     def gain(self) -> Floats:
@@ -78,10 +84,14 @@ class Pressure:
         for exclusion, levels, on_first in zip(self.form.exclusions, self.levels, self.on_first, strict=True):
             if levels.any():
                 scale = 1 + max(money[exclusion.first.columns].max(), money[exclusion.second.columns].max())
-                cost = scale * _PRESSURES[levels] * np.where(on_first, 1, -1) * exclusion.urgency
+                cost = scale * _pressures(exclusion)[levels] * np.where(on_first, 1, -1) * exclusion.urgency
                 for side, charge in ((exclusion.first, cost), (exclusion.second, -cost)):
                     np.subtract.at(gain, side.columns, side.factors * np.maximum(charge, 0)[side.entries])
         return gain
+
+
+def _pressures(exclusion: Exclusion) -> Floats:
+    return _EARLY_PRESSURES if exclusion.early else _PRESSURES
 
 
 def with_switches(form: Form, enforced: Sequence[Bools]) -> Form:

@@ -22,7 +22,7 @@ from headrace_service.river.ledger import Ledger
 from headrace_service.river.objective import FAINT, Weighing, value_end_water, weigh_scenarios
 from headrace_service.river.reservoirs import add_store, balance_water
 from headrace_service.river.valuation import end_value_planes, energy_content, stored_water
-from headrace_service.river.waterways import add_waterway, spill_only_when_full
+from headrace_service.river.waterways import add_waterways, spill_only_when_full
 
 # Identical units stay apart in a program with fewer unit-steps than this, so that its search can be exact.
 _MERGE_FROM = 150
@@ -51,7 +51,7 @@ class RiverModel:
         keep_pumps_and_turbines_apart(ledger, self.fleets)
         urgency = 10 * max(self.dearest_water, case.highest_fine * max(self.energy.to_sea.values()))
         self.stores = {name: add_store(ledger, it, urgency) for name, it in network.reservoirs.items()}
-        self.flows = {name: add_waterway(ledger, waterway) for name, waterway in network.waterways.items()}
+        self.flows = add_waterways(ledger, self.stores)
         released = {name: self.total("flow", network.members([name])) for name in network.routes}
         self.balances = balance_water(ledger, self.stores, released)
         spill_only_when_full(ledger, self.stores, self.flows)

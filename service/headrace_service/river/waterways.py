@@ -4,18 +4,27 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from headrace_service.domain.base import Bools
 from headrace_service.domain.case import Case
 from headrace_service.domain.watercourse import Plant, Route, Waterway
-from headrace_service.programs.linear import Linear
+from headrace_service.programs.linear import Linear, Numbers
 from headrace_service.programs.program import Exclusion
 from headrace_service.river.ledger import Ledger
 from headrace_service.river.reservoirs import Store, is_junction
 
 
-def add_waterway(ledger: Ledger, waterway: Waterway) -> Linear:
-    """Its flow by slot."""
-    slots, most = ledger.slots, np.inf if waterway.max_flow_m3s is None else waterway.max_flow_m3s
-    by_block = _may_differ_by_block(ledger.case, waterway)
+def add_waterways(ledger: Ledger, stores: Mapping[str, Store]) -> dict[str, Linear]:
+    """Their flows by slot."""
+    case = ledger.case
+    fills = _may_fill(ledger, stores) if case.on_off and ledger.elastic is None else {}
+    return {name: _add_waterway(ledger, way, fills.get(way.source)) for name, way in case.network.waterways.items()}
+
+
+def _add_waterway(ledger: Ledger, waterway: Waterway, source_fills: Bools | None) -> Linear:
+    slots, by_block = ledger.slots, _may_differ_by_block(ledger.case, waterway)
+    most: Numbers = _capacity(ledger.case, waterway)
+    if waterway.kind == "spillway" and source_fills is not None:
+        most = np.where(source_fills, most, 0.0)
     flow = ledger.program.add_columns(f"{waterway.id} flow", slots.count if by_block else slots.cell_count, upper=most)
     flow = flow if by_block else slots.spread(flow)
     if waterway.cost_per_mm3:
@@ -46,16 +55,34 @@ def spill_only_when_full(ledger: Ledger, stores: Mapping[str, Store], flows: Map
             ledger.program.exclusions.append(Exclusion(f"{name} crest", spill, store.room, *sizes, None, urgency, True))
 
 
+def _may_fill(ledger: Ledger, stores: Mapping[str, Store]) -> dict[str, Bools]:
+    """By cell. Most lakes cannot reach their crest in days, and closing their spillways tightens every bound."""
+    case, outlook, network = ledger.case, ledger.case.outlook, ledger.case.network
+    most, inflows, fills = _most_through(ledger, stores), dict(zip(stores, outlook.inflow, strict=True)), {}
+    for name in reversed(network.sea_first):
+        reservoir, rate = stores[name].reservoir, np.maximum(inflows[name], 0) + _arriving(case, name, most)
+        gained = np.empty(outlook.cell_count)
+        gained[outlook.paths] = np.cumsum((rate * ledger.slots.cell_mm3)[outlook.paths], axis=1)
+        fills[name] = case.state.volume(reservoir) + 1.01 * gained + 1e-3 >= reservoir.max_volume_mm3
+        if not fills[name].any():
+            most |= {way.id: 0.0 for way in network.ways_from(name) if getattr(way, "kind", "") == "spillway"}
+    return fills
+
+
+def _arriving(case: Case, name: str, most: Mapping[str, float]) -> float:
+    """The most m3/s that the routes into a reservoir can bring."""
+    routes = [route.id for route in case.network.routes.values() if route.destination == name]
+    histories = {route: history.flows_m3s for route, history in case.state.recent_flows.items()}
+    return sum(max([most[route], *histories.get(route, ())]) for route in routes)
+
+
 def _most_through(ledger: Ledger, stores: Mapping[str, Store]) -> dict[str, float]:
     """For each route, a flow in m3/s that no plan exceeds."""
     case, network = ledger.case, ledger.case.network
     inflow = dict(zip(stores, np.maximum(case.outlook.inflow.max(axis=1), 0), strict=True))
     most = {name: _capacity(case, route) for name, route in network.routes.items()}
     for name in reversed(network.sea_first):
-        store, arriving = stores[name], inflow[name]
-        for route in (route for route in network.routes.values() if route.destination == name):
-            history = case.state.recent_flows.get(route.id)
-            arriving += max([most[route.id], *(history.flows_m3s if history else ())])
+        store, arriving = stores[name], inflow[name] + _arriving(case, name, most)
         excess = max(case.state.volume(store.reservoir) - store.reservoir.max_volume_mm3, 0)
         for way in network.ways_from(name):
             overflows = isinstance(way, Waterway) and way.kind == "spillway"
