@@ -7,8 +7,9 @@ import numpy as np
 from headrace_service.domain.base import Bools, Floats, Ints
 from headrace_service.domain.clearing import Penalties
 from headrace_service.planning.marginals import settled_form
-from headrace_service.planning.optimise import Effort, Market, NoPlanError, Optimum, search_model
+from headrace_service.planning.optimise import Market, Optimum
 from headrace_service.programs.budget import Budget
+from headrace_service.programs.dive import solve_like
 from headrace_service.programs.exclusions import ZERO, broken, close
 from headrace_service.programs.linear import Linear
 from headrace_service.programs.program import Form, Program, Solution
@@ -35,10 +36,21 @@ def with_room_to_move(found: Optimum[Ints], market: Market[Ints], budget: Budget
     if around is None or around.discharge_reach is None:
         return found
     model = RiverModel(found.model.case, around=Around(found.plan, _HEAD_REACH, discharge_reach=1.0))
-    try:
-        return search_model(model, market(model), model.compile(), found.solver, Effort(1e-6, thorough=False), budget)
-    except NoPlanError:
-        return found
+    added = market(model)
+    best = solve_like(model.compile(), _as_planned(model, found), found.solver, budget)
+    return replace(found, model=model, market=added, best=best) if best else found
+
+
+def _as_planned(model: RiverModel, found: Optimum[Ints]) -> Floats:
+    """The plan in the columns of `model`, which differ from its own only in the points that they stand for."""
+    values = found.best.values.copy()
+    for fleet in model.fleets:
+        if fleet.lead.follows_head and fleet.points:
+            planned = found.plan.machines[fleet.lead.id]
+            nearest = np.abs(fleet.points.discharge - planned.discharge).argmin(axis=0)
+            for point, weight in enumerate(fleet.weights):
+                values[weight.columns] = (nearest == point) & np.asarray(planned.running)
+    return values
 
 
 def marginal_costs(

@@ -63,7 +63,8 @@ class Heads:
 
         def net_head(own: Floats) -> Floats:
             below = np.maximum(still, level_at(machine.tailwater, beside + own)) if machine.tailwater else still
-            return level - below + 0 * own - sum(factor * (others + own) ** 2 for factor, others in conduits)
+            lost = sum(factor * (others + own) ** 2 for factor, others in conduits)
+            return np.asarray(level - below + 0 * own - lost)
 
         return net_head
 
