@@ -7,6 +7,7 @@ from typing import TypeVar
 from headrace_service.programs.budget import Budget
 
 Task = TypeVar("Task")
+Shared = TypeVar("Shared")
 Answer = TypeVar("Answer")
 
 
@@ -17,3 +18,10 @@ def in_parallel(work: Callable[[Task], Answer], tasks: Iterable[Task], budget: B
         return [work(task) for task in listed]
     with ThreadPoolExecutor(budget.cores) as pool:
         return list(pool.map(work, listed))
+
+
+def spread(
+    work: Callable[[Shared, Task, Budget], Answer], shared: Shared, tasks: Iterable[Task], budget: Budget
+) -> list[Answer]:
+    """As `in_parallel`, for work that may go to other machines: a module's function, on values that can be pickled."""
+    return in_parallel(lambda task: work(shared, task, budget), tasks, budget)
