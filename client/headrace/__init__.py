@@ -1,6 +1,7 @@
 """The SDK of Headrace, a hydropower planning service.
 
 The messages are in `headrace.v1`, pandas tables in `headrace.tables` and exchange orders in `headrace.orders`.
+`headrace.rules` applies decision rules.
 """
 
 import importlib
@@ -42,11 +43,12 @@ __all__ = [
 
 if TYPE_CHECKING:
     from headrace import orders as orders
+    from headrace import rules as rules
     from headrace import tables as tables
 else:
 
     def __getattr__(name: str) -> ModuleType:
         """Imports pandas only for those who ask for tables."""
-        if name in ("orders", "tables"):
+        if name in ("orders", "rules", "tables"):
             return importlib.import_module(f"headrace.{name}")
         raise AttributeError(f"module 'headrace' has no attribute {name!r}")

@@ -10,7 +10,9 @@ from google.protobuf.timestamp_pb2 import Timestamp
 
 from headrace import schema, v1
 
-Planned = v1.SolveMidTermResponse | v1.OptimizeBidsResponse | v1.AllocateProductionResponse
+Planned = (
+    v1.SolveMidTermResponse | v1.OptimizeBidsResponse | v1.AllocateProductionResponse | v1.OptimizeDecisionRulesResponse
+)
 Reported = Planned | v1.ComputeWaterValuesResponse
 
 
@@ -75,7 +77,7 @@ def blocks(bids: v1.Bids | v1.OptimizeBidsResponse, *, time_zone: str = "UTC") -
     return periods.join(_records(v1.BlockBid, offered, time_zone))
 
 
-def water_values(reply: v1.ComputeWaterValuesResponse) -> pd.DataFrame:
+def water_values(reply: v1.ComputeWaterValuesResponse | v1.OptimizeDecisionRulesResponse) -> pd.DataFrame:
     """What water is worth now, by reservoir. One whose water makes no power has no value per MWh."""
     columns = {"value_per_mm3": dict(reply.values_per_mm3), "value_per_mwh": dict(reply.values_per_mwh)}
     return pd.DataFrame(columns, dtype=float).sort_index().rename_axis("reservoir")
@@ -107,6 +109,8 @@ def _bids(source: v1.Bids | v1.OptimizeBidsResponse) -> v1.Bids:
 def _plans(reply: Planned) -> list[v1.Schedule]:
     if isinstance(reply, v1.AllocateProductionResponse):
         plans = [reply.schedule] if reply.HasField("schedule") else []
+    elif isinstance(reply, v1.OptimizeDecisionRulesResponse):
+        plans = [reply.expected_schedule] if reply.HasField("expected_schedule") else []
     else:
         plans = list(reply.schedules)
     if not plans:

@@ -12,7 +12,9 @@ from headrace.v1.scenarios_pb2 import BuildScenarioTreeResponse
 from headrace.v1.water_values_pb2 import ComputeWaterValuesRequest
 from headrace.v1.water_values_pb2 import ComputeWaterValuesResponse
 from headrace.v1.watercourse_pb2 import Conduit
+from headrace.v1.decision_rules_pb2 import Covariances
 from headrace.v1.coupling_pb2 import Cut
+from headrace.v1.decision_rules_pb2 import DecisionRules
 from headrace.v1.coupling_pb2 import EndValue
 from headrace.v1.watercourse_pb2 import FlowHistory
 from headrace.v1.watercourse_pb2 import ForbiddenZone
@@ -44,6 +46,8 @@ from headrace.v1.validation_pb2 import ReservoirFigures
 from headrace.v1.results_pb2 import ReservoirSchedule
 from headrace.v1.uncertainty_pb2 import RiskAversion
 from headrace.v1.validation_pb2 import RiverFigures
+from headrace.v1.decision_rules_pb2 import Rule
+from headrace.v1.decision_rules_pb2 import RulesSimulation
 from headrace.v1.uncertainty_pb2 import ScenarioTree
 from headrace.v1.results_pb2 import Schedule
 from headrace.v1.time_pb2 import Series
@@ -52,6 +56,7 @@ from headrace.v1.mid_term_pb2 import SolveMidTermResponse
 from headrace.v1.results_pb2 import SolveOptions
 from headrace.v1.time_pb2 import Span
 from headrace.v1.watercourse_pb2 import State
+from headrace.v1.decision_rules_pb2 import StepRule
 from headrace.v1.results_pb2 import StepValues
 from headrace.v1.mid_term_pb2 import StochasticValue
 from headrace.v1.watercourse_pb2 import TailwaterPoint
@@ -65,6 +70,7 @@ from headrace.v1.validation_pb2 import ValidateRequest
 from headrace.v1.validation_pb2 import ValidateResponse
 from headrace.v1.results_pb2 import ValueBreakdown
 from headrace.v1.results_pb2 import Violation
+from headrace.v1.decision_rules_pb2 import VolumeRange
 from headrace.v1.water_values_pb2 import WaterValues
 from headrace.v1.watercourse_pb2 import Watercourse
 from headrace.v1.watercourse_pb2 import Waterway
@@ -83,7 +89,9 @@ __all__ = [
     "ComputeWaterValuesRequest",
     "ComputeWaterValuesResponse",
     "Conduit",
+    "Covariances",
     "Cut",
+    "DecisionRules",
     "EndValue",
     "FlowHistory",
     "ForbiddenZone",
@@ -115,6 +123,8 @@ __all__ = [
     "ReservoirSchedule",
     "RiskAversion",
     "RiverFigures",
+    "Rule",
+    "RulesSimulation",
     "ScenarioTree",
     "Schedule",
     "Series",
@@ -123,6 +133,7 @@ __all__ = [
     "SolveOptions",
     "Span",
     "State",
+    "StepRule",
     "StepValues",
     "StochasticValue",
     "TailwaterPoint",
@@ -136,6 +147,7 @@ __all__ = [
     "ValidateResponse",
     "ValueBreakdown",
     "Violation",
+    "VolumeRange",
     "WaterValues",
     "Watercourse",
     "Waterway",

@@ -27,18 +27,51 @@ from headrace.v1 import coupling_pb2 as headrace_dot_v1_dot_coupling__pb2
 from headrace.v1 import results_pb2 as headrace_dot_v1_dot_results__pb2
 from headrace.v1 import time_pb2 as headrace_dot_v1_dot_time__pb2
 from headrace.v1 import uncertainty_pb2 as headrace_dot_v1_dot_uncertainty__pb2
+from headrace.v1 import water_values_pb2 as headrace_dot_v1_dot_water__values__pb2
 from headrace.v1 import watercourse_pb2 as headrace_dot_v1_dot_watercourse__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n headrace/v1/decision_rules.proto\x12\x0bheadrace.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1aheadrace/v1/coupling.proto\x1a\x19headrace/v1/results.proto\x1a\x16headrace/v1/time.proto\x1a\x1dheadrace/v1/uncertainty.proto\x1a\x1dheadrace/v1/watercourse.proto\"\xcb\x03\n\x1cOptimizeDecisionRulesRequest\x12-\n\x0bwatercourse\x18\x01 \x01(\x0b\x32\x18.headrace.v1.Watercourse\x12!\n\x05state\x18\x02 \x01(\x0b\x32\x12.headrace.v1.State\x12%\n\x07horizon\x18\x03 \x01(\x0b\x32\x14.headrace.v1.Horizon\x12\'\n\x08\x66orecast\x18\x04 \x01(\x0b\x32\x15.headrace.v1.Forecast\x12.\n\x11price_uncertainty\x18\x05 \x01(\x0b\x32\x13.headrace.v1.Series\x12/\n\x12inflow_uncertainty\x18\x06 \x01(\x0b\x32\x13.headrace.v1.Series\x12\x1e\n\x11memory_step_count\x18\x07 \x01(\x05H\x00\x88\x01\x01\x12(\n\tend_value\x18\x08 \x01(\x0b\x32\x15.headrace.v1.EndValue\x12\x1c\n\x14\x61nnual_discount_rate\x18\t \x01(\x01\x12*\n\x07options\x18\n \x01(\x0b\x32\x19.headrace.v1.SolveOptionsB\x14\n\x12_memory_step_count\"\xa6\x01\n\x1dOptimizeDecisionRulesResponse\x12#\n\x06report\x18\x01 \x01(\x0b\x32\x13.headrace.v1.Report\x12.\n\nstep_times\x18\x02 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x30\n\x11\x65xpected_schedule\x18\x03 \x01(\x0b\x32\x15.headrace.v1.Scheduleb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n headrace/v1/decision_rules.proto\x12\x0bheadrace.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1aheadrace/v1/coupling.proto\x1a\x19headrace/v1/results.proto\x1a\x16headrace/v1/time.proto\x1a\x1dheadrace/v1/uncertainty.proto\x1a\x1eheadrace/v1/water_values.proto\x1a\x1dheadrace/v1/watercourse.proto\"\xa7\x06\n\x1cOptimizeDecisionRulesRequest\x12-\n\x0bwatercourse\x18\x01 \x01(\x0b\x32\x18.headrace.v1.Watercourse\x12!\n\x05state\x18\x02 \x01(\x0b\x32\x12.headrace.v1.State\x12%\n\x07horizon\x18\x03 \x01(\x0b\x32\x14.headrace.v1.Horizon\x12\'\n\x08\x66orecast\x18\x04 \x01(\x0b\x32\x15.headrace.v1.Forecast\x12.\n\x11price_uncertainty\x18\x05 \x01(\x0b\x32\x13.headrace.v1.Series\x12/\n\x12inflow_uncertainty\x18\x06 \x01(\x0b\x32\x13.headrace.v1.Series\x12\x1e\n\x11memory_step_count\x18\x07 \x01(\x05H\x01\x88\x01\x01\x12(\n\tend_value\x18\x08 \x01(\x0b\x32\x15.headrace.v1.EndValue\x12\x1c\n\x14\x61nnual_discount_rate\x18\t \x01(\x01\x12*\n\x07options\x18\n \x01(\x0b\x32\x19.headrace.v1.SolveOptions\x12/\n\x0b\x63ovariances\x18\x0b \x01(\x0b\x32\x18.headrace.v1.CovariancesH\x00\x12)\n\x04tree\x18\x0c \x01(\x0b\x32\x19.headrace.v1.ScenarioTreeH\x00\x12.\n\x11inflow_budget_mm3\x18\r \x01(\x0b\x32\x13.headrace.v1.Series\x12$\n\x07targets\x18\x0e \x03(\x0b\x32\x13.headrace.v1.Target\x12\x39\n\x12production_targets\x18\x0f \x03(\x0b\x32\x1d.headrace.v1.ProductionTarget\x12/\n\x0bvalue_times\x18\x10 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x1d\n\x10simulation_count\x18\x11 \x01(\x05H\x02\x88\x01\x01\x42\x08\n\x06spreadB\x14\n\x12_memory_step_countB\x13\n\x11_simulation_count\"\x9a\x01\n\x0b\x43ovariances\x12,\n\x0bprice_price\x18\x01 \x03(\x0b\x32\x17.headrace.v1.StepValues\x12.\n\rinflow_inflow\x18\x02 \x03(\x0b\x32\x17.headrace.v1.StepValues\x12-\n\x0cprice_inflow\x18\x03 \x03(\x0b\x32\x17.headrace.v1.StepValues\"\xcc\x06\n\x1dOptimizeDecisionRulesResponse\x12#\n\x06report\x18\x01 \x01(\x0b\x32\x13.headrace.v1.Report\x12.\n\nstep_times\x18\x02 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x30\n\x11\x65xpected_schedule\x18\x03 \x01(\x0b\x32\x15.headrace.v1.Schedule\x12)\n\x05rules\x18\x04 \x01(\x0b\x32\x1a.headrace.v1.DecisionRules\x12H\n\x07volumes\x18\x05 \x03(\x0b\x32\x37.headrace.v1.OptimizeDecisionRulesResponse.VolumesEntry\x12T\n\x0evalues_per_mm3\x18\x06 \x03(\x0b\x32<.headrace.v1.OptimizeDecisionRulesResponse.ValuesPerMm3Entry\x12T\n\x0evalues_per_mwh\x18\x07 \x03(\x0b\x32<.headrace.v1.OptimizeDecisionRulesResponse.ValuesPerMwhEntry\x12.\n\x0cwater_values\x18\x08 \x03(\x0b\x32\x18.headrace.v1.WaterValues\x12\x30\n\nsimulation\x18\t \x01(\x0b\x32\x1c.headrace.v1.RulesSimulation\x12\x36\n\x19widest_inflow_uncertainty\x18\n \x01(\x0b\x32\x13.headrace.v1.Series\x12\x35\n\x18widest_inflow_budget_mm3\x18\x0b \x01(\x0b\x32\x13.headrace.v1.Series\x1aH\n\x0cVolumesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.headrace.v1.VolumeRange:\x02\x38\x01\x1a\x33\n\x11ValuesPerMm3Entry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x33\n\x11ValuesPerMwhEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\xb2\x03\n\rDecisionRules\x12;\n\tflows_m3s\x18\x01 \x03(\x0b\x32(.headrace.v1.DecisionRules.FlowsM3sEntry\x12;\n\tpowers_mw\x18\x02 \x03(\x0b\x32(.headrace.v1.DecisionRules.PowersMwEntry\x12\x19\n\x11memory_step_count\x18\x03 \x01(\x05\x12\x15\n\rprice_per_mwh\x18\x04 \x03(\x01\x12 \n\x18price_half_width_per_mwh\x18\x05 \x03(\x01\x12\x12\n\ninflow_m3s\x18\x06 \x03(\x01\x12\x1d\n\x15inflow_half_width_m3s\x18\x07 \x03(\x01\x12\x18\n\x10inflow_reach_mm3\x18\x08 \x03(\x01\x1a\x42\n\rFlowsM3sEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12 \n\x05value\x18\x02 \x01(\x0b\x32\x11.headrace.v1.Rule:\x02\x38\x01\x1a\x42\n\rPowersMwEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12 \n\x05value\x18\x02 \x01(\x0b\x32\x11.headrace.v1.Rule:\x02\x38\x01\",\n\x04Rule\x12$\n\x05steps\x18\x01 \x03(\x0b\x32\x15.headrace.v1.StepRule\"C\n\x08StepRule\x12\x10\n\x08\x65xpected\x18\x01 \x01(\x01\x12\x11\n\tper_price\x18\x02 \x03(\x01\x12\x12\n\nper_inflow\x18\x03 \x03(\x01\"L\n\x0bVolumeRange\x12\x12\n\nlowest_mm3\x18\x01 \x03(\x01\x12\x14\n\x0c\x65xpected_mm3\x18\x02 \x03(\x01\x12\x13\n\x0bhighest_mm3\x18\x03 \x03(\x01\"\x90\x01\n\x0fRulesSimulation\x12\x15\n\routcome_count\x18\x01 \x01(\x05\x12\r\n\x05value\x18\x02 \x01(\x01\x12\x1c\n\x14value_standard_error\x18\x03 \x01(\x01\x12\x17\n\x0f\x66oresight_value\x18\x04 \x01(\x01\x12 \n\x18\x66oresight_standard_error\x18\x05 \x01(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'headrace.v1.decision_rules_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_OPTIMIZEDECISIONRULESREQUEST']._serialized_start=224
-  _globals['_OPTIMIZEDECISIONRULESREQUEST']._serialized_end=683
-  _globals['_OPTIMIZEDECISIONRULESRESPONSE']._serialized_start=686
-  _globals['_OPTIMIZEDECISIONRULESRESPONSE']._serialized_end=852
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE_VOLUMESENTRY']._loaded_options = None
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE_VOLUMESENTRY']._serialized_options = b'8\001'
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE_VALUESPERMM3ENTRY']._loaded_options = None
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE_VALUESPERMM3ENTRY']._serialized_options = b'8\001'
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE_VALUESPERMWHENTRY']._loaded_options = None
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE_VALUESPERMWHENTRY']._serialized_options = b'8\001'
+  _globals['_DECISIONRULES_FLOWSM3SENTRY']._loaded_options = None
+  _globals['_DECISIONRULES_FLOWSM3SENTRY']._serialized_options = b'8\001'
+  _globals['_DECISIONRULES_POWERSMWENTRY']._loaded_options = None
+  _globals['_DECISIONRULES_POWERSMWENTRY']._serialized_options = b'8\001'
+  _globals['_OPTIMIZEDECISIONRULESREQUEST']._serialized_start=256
+  _globals['_OPTIMIZEDECISIONRULESREQUEST']._serialized_end=1063
+  _globals['_COVARIANCES']._serialized_start=1066
+  _globals['_COVARIANCES']._serialized_end=1220
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE']._serialized_start=1223
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE']._serialized_end=2067
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE_VOLUMESENTRY']._serialized_start=1889
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE_VOLUMESENTRY']._serialized_end=1961
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE_VALUESPERMM3ENTRY']._serialized_start=1963
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE_VALUESPERMM3ENTRY']._serialized_end=2014
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE_VALUESPERMWHENTRY']._serialized_start=2016
+  _globals['_OPTIMIZEDECISIONRULESRESPONSE_VALUESPERMWHENTRY']._serialized_end=2067
+  _globals['_DECISIONRULES']._serialized_start=2070
+  _globals['_DECISIONRULES']._serialized_end=2504
+  _globals['_DECISIONRULES_FLOWSM3SENTRY']._serialized_start=2370
+  _globals['_DECISIONRULES_FLOWSM3SENTRY']._serialized_end=2436
+  _globals['_DECISIONRULES_POWERSMWENTRY']._serialized_start=2438
+  _globals['_DECISIONRULES_POWERSMWENTRY']._serialized_end=2504
+  _globals['_RULE']._serialized_start=2506
+  _globals['_RULE']._serialized_end=2550
+  _globals['_STEPRULE']._serialized_start=2552
+  _globals['_STEPRULE']._serialized_end=2619
+  _globals['_VOLUMERANGE']._serialized_start=2621
+  _globals['_VOLUMERANGE']._serialized_end=2697
+  _globals['_RULESSIMULATION']._serialized_start=2700
+  _globals['_RULESSIMULATION']._serialized_end=2844
 # @@protoc_insertion_point(module_scope)

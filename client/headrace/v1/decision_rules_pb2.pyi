@@ -12,6 +12,7 @@ from headrace.v1 import coupling_pb2 as _coupling_pb2
 from headrace.v1 import results_pb2 as _results_pb2
 from headrace.v1 import time_pb2 as _time_pb2
 from headrace.v1 import uncertainty_pb2 as _uncertainty_pb2
+from headrace.v1 import water_values_pb2 as _water_values_pb2
 from headrace.v1 import watercourse_pb2 as _watercourse_pb2
 import builtins as _builtins
 import sys
@@ -43,9 +44,18 @@ class OptimizeDecisionRulesRequest(_message.Message):
     END_VALUE_FIELD_NUMBER: _builtins.int
     ANNUAL_DISCOUNT_RATE_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
+    COVARIANCES_FIELD_NUMBER: _builtins.int
+    TREE_FIELD_NUMBER: _builtins.int
+    INFLOW_BUDGET_MM3_FIELD_NUMBER: _builtins.int
+    TARGETS_FIELD_NUMBER: _builtins.int
+    PRODUCTION_TARGETS_FIELD_NUMBER: _builtins.int
+    VALUE_TIMES_FIELD_NUMBER: _builtins.int
+    SIMULATION_COUNT_FIELD_NUMBER: _builtins.int
     memory_step_count: _builtins.int
     """How many earlier steps a rule reads, besides its own. Unset: the service chooses."""
     annual_discount_rate: _builtins.float
+    simulation_count: _builtins.int
+    """How many outcomes are drawn for `simulation`. 0: none. Default: 100."""
     @_builtins.property
     def watercourse(self) -> _watercourse_pb2.Watercourse: ...
     @_builtins.property
@@ -58,7 +68,7 @@ class OptimizeDecisionRulesRequest(_message.Message):
 
     @_builtins.property
     def price_uncertainty(self) -> _time_pb2.Series:
-        """Half the band's width, as a share of the forecast."""
+        """Half the band's width, as a share of the forecast, from 0 to 1. Unset: 0."""
 
     @_builtins.property
     def inflow_uncertainty(self) -> _time_pb2.Series:
@@ -68,6 +78,28 @@ class OptimizeDecisionRulesRequest(_message.Message):
     def end_value(self) -> _coupling_pb2.EndValue: ...
     @_builtins.property
     def options(self) -> _results_pb2.SolveOptions: ...
+    @_builtins.property
+    def covariances(self) -> Global___Covariances: ...
+    @_builtins.property
+    def tree(self) -> _uncertainty_pb2.ScenarioTree:
+        """Scenarios to estimate the covariances from."""
+
+    @_builtins.property
+    def inflow_budget_mm3(self) -> _time_pb2.Series:
+        """The most by which the river's inflow, summed from the start of the horizon to
+        the end of each step, differs from the forecast's. Unset: only the band limits it.
+        """
+
+    @_builtins.property
+    def targets(self) -> _containers.RepeatedCompositeFieldContainer[_coupling_pb2.Target]:
+        """A hard target must be met in every outcome."""
+
+    @_builtins.property
+    def production_targets(self) -> _containers.RepeatedCompositeFieldContainer[_coupling_pb2.ProductionTarget]: ...
+    @_builtins.property
+    def value_times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]:
+        """Ends of steps to give water values for. Default: the first one."""
+
     def __init__(
         self,
         *,
@@ -81,28 +113,153 @@ class OptimizeDecisionRulesRequest(_message.Message):
         end_value: _coupling_pb2.EndValue | None = ...,
         annual_discount_rate: _builtins.float = ...,
         options: _results_pb2.SolveOptions | None = ...,
+        covariances: Global___Covariances | None = ...,
+        tree: _uncertainty_pb2.ScenarioTree | None = ...,
+        inflow_budget_mm3: _time_pb2.Series | None = ...,
+        targets: _abc.Iterable[_coupling_pb2.Target] | None = ...,
+        production_targets: _abc.Iterable[_coupling_pb2.ProductionTarget] | None = ...,
+        value_times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
+        simulation_count: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_memory_step_count", b"_memory_step_count", "end_value", b"end_value", "forecast", b"forecast", "horizon", b"horizon", "inflow_uncertainty", b"inflow_uncertainty", "memory_step_count", b"memory_step_count", "options", b"options", "price_uncertainty", b"price_uncertainty", "state", b"state", "watercourse", b"watercourse"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_memory_step_count", b"_memory_step_count", "_simulation_count", b"_simulation_count", "covariances", b"covariances", "end_value", b"end_value", "forecast", b"forecast", "horizon", b"horizon", "inflow_budget_mm3", b"inflow_budget_mm3", "inflow_uncertainty", b"inflow_uncertainty", "memory_step_count", b"memory_step_count", "options", b"options", "price_uncertainty", b"price_uncertainty", "simulation_count", b"simulation_count", "spread", b"spread", "state", b"state", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_memory_step_count", b"_memory_step_count", "annual_discount_rate", b"annual_discount_rate", "end_value", b"end_value", "forecast", b"forecast", "horizon", b"horizon", "inflow_uncertainty", b"inflow_uncertainty", "memory_step_count", b"memory_step_count", "options", b"options", "price_uncertainty", b"price_uncertainty", "state", b"state", "watercourse", b"watercourse"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_memory_step_count", b"_memory_step_count", "_simulation_count", b"_simulation_count", "annual_discount_rate", b"annual_discount_rate", "covariances", b"covariances", "end_value", b"end_value", "forecast", b"forecast", "horizon", b"horizon", "inflow_budget_mm3", b"inflow_budget_mm3", "inflow_uncertainty", b"inflow_uncertainty", "memory_step_count", b"memory_step_count", "options", b"options", "price_uncertainty", b"price_uncertainty", "production_targets", b"production_targets", "simulation_count", b"simulation_count", "spread", b"spread", "state", b"state", "targets", b"targets", "tree", b"tree", "value_times", b"value_times", "watercourse", b"watercourse"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__memory_step_count: _TypeAlias = _typing.Literal["memory_step_count"]  # noqa: Y015
     _WhichOneofArgType__memory_step_count: _TypeAlias = _typing.Literal["_memory_step_count", b"_memory_step_count"]  # noqa: Y015
+    _WhichOneofReturnType__simulation_count: _TypeAlias = _typing.Literal["simulation_count"]  # noqa: Y015
+    _WhichOneofArgType__simulation_count: _TypeAlias = _typing.Literal["_simulation_count", b"_simulation_count"]  # noqa: Y015
+    _WhichOneofReturnType_spread: _TypeAlias = _typing.Literal["covariances", "tree"]  # noqa: Y015
+    _WhichOneofArgType_spread: _TypeAlias = _typing.Literal["spread", b"spread"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__memory_step_count) -> _WhichOneofReturnType__memory_step_count | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__simulation_count) -> _WhichOneofReturnType__simulation_count | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_spread) -> _WhichOneofReturnType_spread | None: ...
 
 Global___OptimizeDecisionRulesRequest: _TypeAlias = OptimizeDecisionRulesRequest  # noqa: Y015
 
 @_typing.final
-class OptimizeDecisionRulesResponse(_message.Message):
-    """The report's objective_value is the rules' expected value. Its bound holds for
-    any policy, linear or not.
+class Covariances(_message.Message):
+    """Covariances of the price, for each MWh, and the inflow to all reservoirs together,
+    in m3/s. Each matrix has a row for each step, with a value for each step.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    PRICE_PRICE_FIELD_NUMBER: _builtins.int
+    INFLOW_INFLOW_FIELD_NUMBER: _builtins.int
+    PRICE_INFLOW_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def price_price(self) -> _containers.RepeatedCompositeFieldContainer[_results_pb2.StepValues]:
+        """Empty: prices are independent and uniform in the band."""
+
+    @_builtins.property
+    def inflow_inflow(self) -> _containers.RepeatedCompositeFieldContainer[_results_pb2.StepValues]:
+        """The same for inflow."""
+
+    @_builtins.property
+    def price_inflow(self) -> _containers.RepeatedCompositeFieldContainer[_results_pb2.StepValues]:
+        """The row is the price's step. Needs the other two. Empty: zeros."""
+
+    def __init__(
+        self,
+        *,
+        price_price: _abc.Iterable[_results_pb2.StepValues] | None = ...,
+        inflow_inflow: _abc.Iterable[_results_pb2.StepValues] | None = ...,
+        price_inflow: _abc.Iterable[_results_pb2.StepValues] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["inflow_inflow", b"inflow_inflow", "price_inflow", b"price_inflow", "price_price", b"price_price"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Covariances: _TypeAlias = Covariances  # noqa: Y015
+
+@_typing.final
+class OptimizeDecisionRulesResponse(_message.Message):
+    """The report's objective_value is the rules' expected value, counted low where it is
+    not linear in the releases. Its bound holds for any policy, linear or not, and
+    rests on no sampling. Without options.relative_gap, STATUS_OPTIMAL says that these
+    are the best rules of their memory, whatever the gap.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class VolumesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___VolumeRange: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___VolumeRange | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class ValuesPerMm3Entry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class ValuesPerMwhEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     REPORT_FIELD_NUMBER: _builtins.int
     STEP_TIMES_FIELD_NUMBER: _builtins.int
     EXPECTED_SCHEDULE_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
+    VOLUMES_FIELD_NUMBER: _builtins.int
+    VALUES_PER_MM3_FIELD_NUMBER: _builtins.int
+    VALUES_PER_MWH_FIELD_NUMBER: _builtins.int
+    WATER_VALUES_FIELD_NUMBER: _builtins.int
+    SIMULATION_FIELD_NUMBER: _builtins.int
+    WIDEST_INFLOW_UNCERTAINTY_FIELD_NUMBER: _builtins.int
+    WIDEST_INFLOW_BUDGET_MM3_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def report(self) -> _results_pb2.Report: ...
     @_builtins.property
@@ -113,17 +270,284 @@ class OptimizeDecisionRulesResponse(_message.Message):
     def expected_schedule(self) -> _results_pb2.Schedule:
         """What the rules do when the forecast comes true."""
 
+    @_builtins.property
+    def rules(self) -> Global___DecisionRules: ...
+    @_builtins.property
+    def volumes(self) -> _containers.MessageMap[_builtins.str, Global___VolumeRange]:
+        """By reservoir."""
+
+    @_builtins.property
+    def values_per_mm3(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """What one more Mm3 in each reservoir is worth now, under rules."""
+
+    @_builtins.property
+    def values_per_mwh(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The same, per MWh that it yields on its way down."""
+
+    @_builtins.property
+    def water_values(self) -> _containers.RepeatedCompositeFieldContainer[_water_values_pb2.WaterValues]:
+        """At each value time, around the expected volumes."""
+
+    @_builtins.property
+    def simulation(self) -> Global___RulesSimulation: ...
+    @_builtins.property
+    def widest_inflow_uncertainty(self) -> _time_pb2.Series:
+        """Set when the band is too wide for any rules: the widest inflow_uncertainty of the
+        same shape that has some. The width of the price band never stands in the way.
+        """
+
+    @_builtins.property
+    def widest_inflow_budget_mm3(self) -> _time_pb2.Series:
+        """With a budget: the one that goes with that band, narrowed in the same proportion."""
+
     def __init__(
         self,
         *,
         report: _results_pb2.Report | None = ...,
         step_times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
         expected_schedule: _results_pb2.Schedule | None = ...,
+        rules: Global___DecisionRules | None = ...,
+        volumes: _abc.Mapping[_builtins.str, Global___VolumeRange] | None = ...,
+        values_per_mm3: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        values_per_mwh: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        water_values: _abc.Iterable[_water_values_pb2.WaterValues] | None = ...,
+        simulation: Global___RulesSimulation | None = ...,
+        widest_inflow_uncertainty: _time_pb2.Series | None = ...,
+        widest_inflow_budget_mm3: _time_pb2.Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["expected_schedule", b"expected_schedule", "report", b"report"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["expected_schedule", b"expected_schedule", "report", b"report", "rules", b"rules", "simulation", b"simulation", "widest_inflow_budget_mm3", b"widest_inflow_budget_mm3", "widest_inflow_uncertainty", b"widest_inflow_uncertainty"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["expected_schedule", b"expected_schedule", "report", b"report", "step_times", b"step_times"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expected_schedule", b"expected_schedule", "report", b"report", "rules", b"rules", "simulation", b"simulation", "step_times", b"step_times", "values_per_mm3", b"values_per_mm3", "values_per_mwh", b"values_per_mwh", "volumes", b"volumes", "water_values", b"water_values", "widest_inflow_budget_mm3", b"widest_inflow_budget_mm3", "widest_inflow_uncertainty", b"widest_inflow_uncertainty"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___OptimizeDecisionRulesResponse: _TypeAlias = OptimizeDecisionRulesResponse  # noqa: Y015
+
+@_typing.final
+class DecisionRules(_message.Message):
+    """A policy. A rule reads deviations from the forecast. One that is outside the band
+    is read as if it were at the band's edge.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class FlowsM3sEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Rule: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Rule | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class PowersMwEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Rule: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Rule | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    FLOWS_M3S_FIELD_NUMBER: _builtins.int
+    POWERS_MW_FIELD_NUMBER: _builtins.int
+    MEMORY_STEP_COUNT_FIELD_NUMBER: _builtins.int
+    PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
+    PRICE_HALF_WIDTH_PER_MWH_FIELD_NUMBER: _builtins.int
+    INFLOW_M3S_FIELD_NUMBER: _builtins.int
+    INFLOW_HALF_WIDTH_M3S_FIELD_NUMBER: _builtins.int
+    INFLOW_REACH_MM3_FIELD_NUMBER: _builtins.int
+    memory_step_count: _builtins.int
+    @_builtins.property
+    def flows_m3s(self) -> _containers.MessageMap[_builtins.str, Global___Rule]:
+        """By unit, pump or waterway, in m3/s. What a full reservoir cannot hold leaves on
+        top of this, by its spillways first.
+        """
+
+    @_builtins.property
+    def powers_mw(self) -> _containers.MessageMap[_builtins.str, Global___Rule]:
+        """By unit or pump whose power a limit or target counts. The others run at their best."""
+
+    @_builtins.property
+    def price_per_mwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """By step: the forecast, and half the band's width in the same unit."""
+
+    @_builtins.property
+    def price_half_width_per_mwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def inflow_m3s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The same for the inflow to all reservoirs together."""
+
+    @_builtins.property
+    def inflow_half_width_m3s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def inflow_reach_mm3(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """With a budget: the most that the summed deviation of inflow is read as, by step."""
+
+    def __init__(
+        self,
+        *,
+        flows_m3s: _abc.Mapping[_builtins.str, Global___Rule] | None = ...,
+        powers_mw: _abc.Mapping[_builtins.str, Global___Rule] | None = ...,
+        memory_step_count: _builtins.int = ...,
+        price_per_mwh: _abc.Iterable[_builtins.float] | None = ...,
+        price_half_width_per_mwh: _abc.Iterable[_builtins.float] | None = ...,
+        inflow_m3s: _abc.Iterable[_builtins.float] | None = ...,
+        inflow_half_width_m3s: _abc.Iterable[_builtins.float] | None = ...,
+        inflow_reach_mm3: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["flows_m3s", b"flows_m3s", "inflow_half_width_m3s", b"inflow_half_width_m3s", "inflow_m3s", b"inflow_m3s", "inflow_reach_mm3", b"inflow_reach_mm3", "memory_step_count", b"memory_step_count", "powers_mw", b"powers_mw", "price_half_width_per_mwh", b"price_half_width_per_mwh", "price_per_mwh", b"price_per_mwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DecisionRules: _TypeAlias = DecisionRules  # noqa: Y015
+
+@_typing.final
+class Rule(_message.Message):
+    """One quantity's rule, step by step."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STEPS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def steps(self) -> _containers.RepeatedCompositeFieldContainer[Global___StepRule]: ...
+    def __init__(
+        self,
+        *,
+        steps: _abc.Iterable[Global___StepRule] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["steps", b"steps"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Rule: _TypeAlias = Rule  # noqa: Y015
+
+@_typing.final
+class StepRule(_message.Message):
+    """In step t: expected + the sum over k of per_price[k] * the price's deviation in
+    step t - k, and the same for inflow. Terms past the end of a list are zero.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EXPECTED_FIELD_NUMBER: _builtins.int
+    PER_PRICE_FIELD_NUMBER: _builtins.int
+    PER_INFLOW_FIELD_NUMBER: _builtins.int
+    expected: _builtins.float
+    @_builtins.property
+    def per_price(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def per_inflow(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        expected: _builtins.float = ...,
+        per_price: _abc.Iterable[_builtins.float] | None = ...,
+        per_inflow: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expected", b"expected", "per_inflow", b"per_inflow", "per_price", b"per_price"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StepRule: _TypeAlias = StepRule  # noqa: Y015
+
+@_typing.final
+class VolumeRange(_message.Message):
+    """A reservoir's volume under the rules, at the end of each step."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOWEST_MM3_FIELD_NUMBER: _builtins.int
+    EXPECTED_MM3_FIELD_NUMBER: _builtins.int
+    HIGHEST_MM3_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def lowest_mm3(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """No outcome in the band gives less."""
+
+    @_builtins.property
+    def expected_mm3(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """When the forecast comes true."""
+
+    @_builtins.property
+    def highest_mm3(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """No outcome in the band gives more."""
+
+    def __init__(
+        self,
+        *,
+        lowest_mm3: _abc.Iterable[_builtins.float] | None = ...,
+        expected_mm3: _abc.Iterable[_builtins.float] | None = ...,
+        highest_mm3: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expected_mm3", b"expected_mm3", "highest_mm3", b"highest_mm3", "lowest_mm3", b"lowest_mm3"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VolumeRange: _TypeAlias = VolumeRange  # noqa: Y015
+
+@_typing.final
+class RulesSimulation(_message.Message):
+    """Statistical figures: means over outcomes drawn in the band."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OUTCOME_COUNT_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    VALUE_STANDARD_ERROR_FIELD_NUMBER: _builtins.int
+    FORESIGHT_VALUE_FIELD_NUMBER: _builtins.int
+    FORESIGHT_STANDARD_ERROR_FIELD_NUMBER: _builtins.int
+    outcome_count: _builtins.int
+    value: _builtins.float
+    """What the rules earn when the river runs them."""
+    value_standard_error: _builtins.float
+    foresight_value: _builtins.float
+    """What knowing each outcome from the start would earn. No policy earns more on average."""
+    foresight_standard_error: _builtins.float
+    def __init__(
+        self,
+        *,
+        outcome_count: _builtins.int = ...,
+        value: _builtins.float = ...,
+        value_standard_error: _builtins.float = ...,
+        foresight_value: _builtins.float = ...,
+        foresight_standard_error: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["foresight_standard_error", b"foresight_standard_error", "foresight_value", b"foresight_value", "outcome_count", b"outcome_count", "value", b"value", "value_standard_error", b"value_standard_error"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RulesSimulation: _TypeAlias = RulesSimulation  # noqa: Y015

@@ -42,6 +42,7 @@ _PLANNERS = {
     "ComputeWaterValues": "headrace_service.planning.water_values",
     "OptimizeBids": "headrace_service.planning.bids",
     "AllocateProduction": "headrace_service.planning.allocation",
+    "OptimizeDecisionRules": "headrace_service.planning.decision_rules",
     "Validate": "headrace_service.planning.validation",
 }
 

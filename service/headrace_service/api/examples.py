@@ -32,5 +32,11 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     "ComputeWaterValues": {**_RIVER, "forecast": _FORECAST},
     "OptimizeBids": {**_RIVER, "tree": _TREE, "price_points_per_mwh": [35, 45]},
     "AllocateProduction": {**_RIVER, "forecast": _FORECAST, "load_mw": {"values": [0, 0, 45, 30]}},
+    "OptimizeDecisionRules": {
+        **_RIVER,
+        "forecast": _FORECAST,
+        "price_uncertainty": {"values": [0.3]},
+        "inflow_uncertainty": {"values": [0.2]},
+    },
     "Validate": {"solve_mid_term": {**_RIVER, "forecast": _FORECAST}},
 }

@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 from typing import Literal
 
+from headrace_service.domain.band_reading import Covariances
 from headrace_service.domain.base import Model
 from headrace_service.domain.coupling import EndValue, ProductionTarget, Target
 from headrace_service.domain.forecasts import Forecast, RiskAversion, ScenarioTree
@@ -60,6 +61,16 @@ class ComputeWaterValuesRequest(SeasonalRequest):
     value_times: tuple[datetime, ...] = ()
 
 
+class OptimizeDecisionRulesRequest(SeasonalRequest):
+    price_uncertainty: Series | None = None
+    inflow_uncertainty: Series | None = None
+    inflow_budget_mm3: Series | None = None
+    covariances: Covariances | None = None
+    memory_step_count: int | None = None
+    value_times: tuple[datetime, ...] = ()
+    simulation_count: int = 100
+
+
 class OptimizeBidsRequest(DayAheadRequest):
     tree: ScenarioTree | None = None
     price_points_per_mwh: tuple[float, ...] = ()
@@ -84,3 +95,4 @@ class ValidateRequest(Model):
     compute_water_values: ComputeWaterValuesRequest | None = None
     optimize_bids: OptimizeBidsRequest | None = None
     allocate_production: AllocateProductionRequest | None = None
+    optimize_decision_rules: OptimizeDecisionRulesRequest | None = None

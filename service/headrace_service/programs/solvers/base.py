@@ -25,6 +25,7 @@ class Solver(ABC):
 
     name: str
     takes_integers: bool = True
+    interior_point_rows = INTERIOR_POINT_ROWS
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = seed

@@ -5,7 +5,7 @@ import numpy as np
 
 from headrace_service.programs.budget import Budget
 from headrace_service.programs.program import Ending, Form, Solution
-from headrace_service.programs.solvers.base import INTERIOR_POINT_ROWS, Branching, Solver
+from headrace_service.programs.solvers.base import Branching, Solver
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
@@ -28,7 +28,7 @@ class WarmHighs(Solver):
         if budget.spent:
             return Solution.none(Ending.NOTHING)
         self._update(form)
-        status = self._run(budget, interior=not self._warm and len(form.row_lower) >= INTERIOR_POINT_ROWS)
+        status = self._run(budget, interior=not self._warm and len(form.row_lower) >= self.interior_point_rows)
         if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInfeasible):
             self._highs.clearSolver()  # numerical trouble seldom survives a cold start
             status = self._run(budget, interior=False)
