@@ -16,10 +16,13 @@ from headrace.v1.decision_rules_pb2 import Covariances
 from headrace.v1.coupling_pb2 import Cut
 from headrace.v1.decision_rules_pb2 import DecisionRules
 from headrace.v1.coupling_pb2 import EndValue
+from headrace.v1.mid_term_pb2 import ExposedScenario
 from headrace.v1.watercourse_pb2 import FlowHistory
 from headrace.v1.watercourse_pb2 import ForbiddenZone
 from headrace.v1.uncertainty_pb2 import Forecast
+from headrace.v1.mid_term_pb2 import HeadError
 from headrace.v1.time_pb2 import Horizon
+from headrace.v1.mid_term_pb2 import InflowExposure
 from headrace.v1.mid_term_pb2 import InflowRisk
 from headrace.v1.uncertainty_pb2 import Lattice
 from headrace.v1.uncertainty_pb2 import LatticeNode
@@ -27,12 +30,16 @@ from headrace.v1.uncertainty_pb2 import LatticeStage
 from headrace.v1.watercourse_pb2 import LevelPoint
 from headrace.v1.watercourse_pb2 import Limit
 from headrace.v1.markets_pb2 import LoadBlock
+from headrace.v1.mid_term_pb2 import Mandate
+from headrace.v1.mid_term_pb2 import MandateTerms
 from headrace.v1.bids_pb2 import MarketRules
 from headrace.v1.watercourse_pb2 import OperatingPoint
 from headrace.v1.bids_pb2 import OptimizeBidsRequest
 from headrace.v1.bids_pb2 import OptimizeBidsResponse
 from headrace.v1.decision_rules_pb2 import OptimizeDecisionRulesRequest
 from headrace.v1.decision_rules_pb2 import OptimizeDecisionRulesResponse
+from headrace.v1.mid_term_pb2 import OtherPlan
+from headrace.v1.results_pb2 import Outcomes
 from headrace.v1.watercourse_pb2 import Plant
 from headrace.v1.validation_pb2 import PlantFigures
 from headrace.v1.watercourse_pb2 import PowerCurve
@@ -51,6 +58,7 @@ from headrace.v1.decision_rules_pb2 import RulesSimulation
 from headrace.v1.uncertainty_pb2 import ScenarioTree
 from headrace.v1.results_pb2 import Schedule
 from headrace.v1.time_pb2 import Series
+from headrace.v1.mid_term_pb2 import ShadowPrice
 from headrace.v1.mid_term_pb2 import SolveMidTermRequest
 from headrace.v1.mid_term_pb2 import SolveMidTermResponse
 from headrace.v1.results_pb2 import SolveOptions
@@ -93,10 +101,13 @@ __all__ = [
     "Cut",
     "DecisionRules",
     "EndValue",
+    "ExposedScenario",
     "FlowHistory",
     "ForbiddenZone",
     "Forecast",
+    "HeadError",
     "Horizon",
+    "InflowExposure",
     "InflowRisk",
     "Lattice",
     "LatticeNode",
@@ -104,12 +115,16 @@ __all__ = [
     "LevelPoint",
     "Limit",
     "LoadBlock",
+    "Mandate",
+    "MandateTerms",
     "MarketRules",
     "OperatingPoint",
     "OptimizeBidsRequest",
     "OptimizeBidsResponse",
     "OptimizeDecisionRulesRequest",
     "OptimizeDecisionRulesResponse",
+    "OtherPlan",
+    "Outcomes",
     "Plant",
     "PlantFigures",
     "PowerCurve",
@@ -128,6 +143,7 @@ __all__ = [
     "ScenarioTree",
     "Schedule",
     "Series",
+    "ShadowPrice",
     "SolveMidTermRequest",
     "SolveMidTermResponse",
     "SolveOptions",

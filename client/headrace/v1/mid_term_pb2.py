@@ -31,19 +31,43 @@ from headrace.v1 import uncertainty_pb2 as headrace_dot_v1_dot_uncertainty__pb2
 from headrace.v1 import watercourse_pb2 as headrace_dot_v1_dot_watercourse__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1aheadrace/v1/mid_term.proto\x12\x0bheadrace.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1aheadrace/v1/coupling.proto\x1a\x19headrace/v1/markets.proto\x1a\x19headrace/v1/results.proto\x1a\x16headrace/v1/time.proto\x1a\x1dheadrace/v1/uncertainty.proto\x1a\x1dheadrace/v1/watercourse.proto\"\xa7\x05\n\x13SolveMidTermRequest\x12-\n\x0bwatercourse\x18\x01 \x01(\x0b\x32\x18.headrace.v1.Watercourse\x12!\n\x05state\x18\x02 \x01(\x0b\x32\x12.headrace.v1.State\x12%\n\x07horizon\x18\x03 \x01(\x0b\x32\x14.headrace.v1.Horizon\x12)\n\x08\x66orecast\x18\x04 \x01(\x0b\x32\x15.headrace.v1.ForecastH\x00\x12)\n\x04tree\x18\x05 \x01(\x0b\x32\x19.headrace.v1.ScenarioTreeH\x00\x12(\n\tend_value\x18\x06 \x01(\x0b\x32\x15.headrace.v1.EndValue\x12$\n\x07targets\x18\x07 \x03(\x0b\x32\x13.headrace.v1.Target\x12+\n\x0bload_blocks\x18\x08 \x03(\x0b\x32\x16.headrace.v1.LoadBlock\x12\x33\n\x0freserve_markets\x18\t \x03(\x0b\x32\x1a.headrace.v1.ReserveMarket\x12,\n\x0binflow_risk\x18\n \x01(\x0b\x32\x17.headrace.v1.InflowRisk\x12\x30\n\rrisk_aversion\x18\x0b \x01(\x0b\x32\x19.headrace.v1.RiskAversion\x12\x1c\n\x14\x61nnual_discount_rate\x18\x0c \x01(\x01\x12\x1f\n\x17report_stochastic_value\x18\r \x01(\x08\x12*\n\x07options\x18\x0e \x01(\x0b\x32\x19.headrace.v1.SolveOptions\x12\x39\n\x12production_targets\x18\x0f \x03(\x0b\x32\x1d.headrace.v1.ProductionTargetB\t\n\x07outlook\"\xcd\x01\n\x14SolveMidTermResponse\x12#\n\x06report\x18\x01 \x01(\x0b\x32\x13.headrace.v1.Report\x12.\n\nstep_times\x18\x02 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12(\n\tschedules\x18\x03 \x03(\x0b\x32\x15.headrace.v1.Schedule\x12\x36\n\x10stochastic_value\x18\x04 \x01(\x0b\x32\x1c.headrace.v1.StochasticValue\"\\\n\nInflowRisk\x12(\n\tscenarios\x18\x01 \x03(\x0b\x32\x15.headrace.v1.Forecast\x12\x12\n\nstep_count\x18\x02 \x01(\x05\x12\x10\n\x08\x63overage\x18\x03 \x01(\x01\"\xf3\x01\n\x0fStochasticValue\x12\x1b\n\x13mean_forecast_value\x18\x01 \x01(\x01\x12\x1c\n\x0fmean_plan_value\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x1f\n\x17perfect_foresight_value\x18\x03 \x01(\x01\x12)\n\x1cvalue_of_stochastic_solution\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12$\n\x1cvalue_of_perfect_information\x18\x05 \x01(\x01\x42\x12\n\x10_mean_plan_valueB\x1f\n\x1d_value_of_stochastic_solutionb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1aheadrace/v1/mid_term.proto\x12\x0bheadrace.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1aheadrace/v1/coupling.proto\x1a\x19headrace/v1/markets.proto\x1a\x19headrace/v1/results.proto\x1a\x16headrace/v1/time.proto\x1a\x1dheadrace/v1/uncertainty.proto\x1a\x1dheadrace/v1/watercourse.proto\"\xf1\x05\n\x13SolveMidTermRequest\x12-\n\x0bwatercourse\x18\x01 \x01(\x0b\x32\x18.headrace.v1.Watercourse\x12!\n\x05state\x18\x02 \x01(\x0b\x32\x12.headrace.v1.State\x12%\n\x07horizon\x18\x03 \x01(\x0b\x32\x14.headrace.v1.Horizon\x12)\n\x08\x66orecast\x18\x04 \x01(\x0b\x32\x15.headrace.v1.ForecastH\x00\x12)\n\x04tree\x18\x05 \x01(\x0b\x32\x19.headrace.v1.ScenarioTreeH\x00\x12(\n\tend_value\x18\x06 \x01(\x0b\x32\x15.headrace.v1.EndValue\x12$\n\x07targets\x18\x07 \x03(\x0b\x32\x13.headrace.v1.Target\x12+\n\x0bload_blocks\x18\x08 \x03(\x0b\x32\x16.headrace.v1.LoadBlock\x12\x33\n\x0freserve_markets\x18\t \x03(\x0b\x32\x1a.headrace.v1.ReserveMarket\x12,\n\x0binflow_risk\x18\n \x01(\x0b\x32\x17.headrace.v1.InflowRisk\x12\x30\n\rrisk_aversion\x18\x0b \x01(\x0b\x32\x19.headrace.v1.RiskAversion\x12\x1c\n\x14\x61nnual_discount_rate\x18\x0c \x01(\x01\x12\x1f\n\x17report_stochastic_value\x18\r \x01(\x08\x12*\n\x07options\x18\x0e \x01(\x0b\x32\x19.headrace.v1.SolveOptions\x12\x39\n\x12production_targets\x18\x0f \x03(\x0b\x32\x1d.headrace.v1.ProductionTarget\x12*\n\x07mandate\x18\x10 \x01(\x0b\x32\x19.headrace.v1.MandateTerms\x12\x1c\n\x14report_shadow_prices\x18\x11 \x01(\x08\x42\t\n\x07outlook\"\xb4\x03\n\x14SolveMidTermResponse\x12#\n\x06report\x18\x01 \x01(\x0b\x32\x13.headrace.v1.Report\x12.\n\nstep_times\x18\x02 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12(\n\tschedules\x18\x03 \x03(\x0b\x32\x15.headrace.v1.Schedule\x12\x36\n\x10stochastic_value\x18\x04 \x01(\x0b\x32\x1c.headrace.v1.StochasticValue\x12\x34\n\x0finflow_exposure\x18\x05 \x01(\x0b\x32\x1b.headrace.v1.InflowExposure\x12+\n\x0bother_plans\x18\x06 \x03(\x0b\x32\x16.headrace.v1.OtherPlan\x12%\n\x07mandate\x18\x07 \x01(\x0b\x32\x14.headrace.v1.Mandate\x12/\n\rshadow_prices\x18\x08 \x03(\x0b\x32\x18.headrace.v1.ShadowPrice\x12*\n\nhead_error\x18\t \x01(\x0b\x32\x16.headrace.v1.HeadError\"u\n\nInflowRisk\x12(\n\tscenarios\x18\x01 \x03(\x0b\x32\x15.headrace.v1.Forecast\x12\x12\n\nstep_count\x18\x02 \x01(\x05\x12\x10\n\x08\x63overage\x18\x03 \x01(\x01\x12\x17\n\x0fother_coverages\x18\x04 \x03(\x01\"\x85\x03\n\x0eInflowExposure\x12\x10\n\x08\x63overage\x18\x01 \x01(\x01\x12/\n\tscenarios\x18\x02 \x03(\x0b\x32\x1c.headrace.v1.ExposedScenario\x12\x16\n\x0e\x62reaking_count\x18\x03 \x01(\x05\x12H\n\x0f\x62reaking_counts\x18\x04 \x03(\x0b\x32/.headrace.v1.InflowExposure.BreakingCountsEntry\x12\x0c\n\x04\x63ost\x18\x05 \x01(\x01\x12#\n\x16\x61\x63hieved_price_per_mwh\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12.\n\nweek_times\x18\x07 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x19\n\x11weekly_energy_mwh\x18\x08 \x03(\x01\x1a\x35\n\x13\x42reakingCountsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x05:\x02\x38\x01\x42\x19\n\x17_achieved_price_per_mwh\"\xe6\x01\n\x0f\x45xposedScenario\x12\x0e\n\x06\x63ounts\x18\x01 \x01(\x08\x12\x41\n\x0bvolumes_mm3\x18\x02 \x03(\x0b\x32,.headrace.v1.ExposedScenario.VolumesMm3Entry\x12\x19\n\x11\x62roken_reservoirs\x18\x03 \x03(\t\x12\x19\n\x11weekly_energy_mwh\x18\x04 \x03(\x01\x1aJ\n\x0fVolumesMm3Entry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.headrace.v1.StepValues:\x02\x38\x01\"\xc8\x01\n\tOtherPlan\x12\x10\n\x08\x63overage\x18\x01 \x01(\x01\x12#\n\x06report\x18\x02 \x01(\x0b\x32\x13.headrace.v1.Report\x12\'\n\x08schedule\x18\x03 \x01(\x0b\x32\x15.headrace.v1.Schedule\x12\x34\n\x0finflow_exposure\x18\x04 \x01(\x0b\x32\x1b.headrace.v1.InflowExposure\x12%\n\x07mandate\x18\x05 \x01(\x0b\x32\x14.headrace.v1.Mandate\"T\n\x0cMandateTerms\x12\x12\n\nweek_count\x18\x01 \x01(\x05\x12\x1c\n\x0fpenalty_per_mwh\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\x12\n\x10_penalty_per_mwh\"\xa9\x01\n\x07Mandate\x12\x30\n\x13\x65nd_of_week_volumes\x18\x01 \x03(\x0b\x32\x13.headrace.v1.Target\x12\x34\n\rweekly_energy\x18\x02 \x03(\x0b\x32\x1d.headrace.v1.ProductionTarget\x12\x36\n\x0f\x64\x61ily_discharge\x18\x03 \x03(\x0b\x32\x1d.headrace.v1.ProductionTarget\"\x8a\x02\n\x0bShadowPrice\x12\n\n\x02id\x18\x01 \x01(\t\x12+\n\x04kind\x18\x02 \x01(\x0e\x32\x1d.headrace.v1.ShadowPrice.Kind\x12\x0c\n\x04unit\x18\x03 \x01(\t\x12\x0f\n\x07\x62y_step\x18\x04 \x03(\x01\x12\r\n\x05total\x18\x05 \x01(\x01\"\x93\x01\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x0c\n\x08KIND_MIN\x10\x01\x12\x0c\n\x08KIND_MAX\x10\x02\x12\x10\n\x0cKIND_RAMPING\x10\x03\x12\x11\n\rKIND_CAPACITY\x10\x04\x12\x0f\n\x0bKIND_TARGET\x10\x05\x12\x13\n\x0fKIND_OBLIGATION\x10\x06\x12\x0e\n\nKIND_OFFER\x10\x07\"5\n\tHeadError\x12\x12\n\nlargest_mw\x18\x01 \x01(\x01\x12\x14\n\x0c\x65nergy_share\x18\x02 \x01(\x01\"\xf3\x01\n\x0fStochasticValue\x12\x1b\n\x13mean_forecast_value\x18\x01 \x01(\x01\x12\x1c\n\x0fmean_plan_value\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x1f\n\x17perfect_foresight_value\x18\x03 \x01(\x01\x12)\n\x1cvalue_of_stochastic_solution\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12$\n\x1cvalue_of_perfect_information\x18\x05 \x01(\x01\x42\x12\n\x10_mean_plan_valueB\x1f\n\x1d_value_of_stochastic_solutionb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'headrace.v1.mid_term_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_INFLOWEXPOSURE_BREAKINGCOUNTSENTRY']._loaded_options = None
+  _globals['_INFLOWEXPOSURE_BREAKINGCOUNTSENTRY']._serialized_options = b'8\001'
+  _globals['_EXPOSEDSCENARIO_VOLUMESMM3ENTRY']._loaded_options = None
+  _globals['_EXPOSEDSCENARIO_VOLUMESMM3ENTRY']._serialized_options = b'8\001'
   _globals['_SOLVEMIDTERMREQUEST']._serialized_start=245
-  _globals['_SOLVEMIDTERMREQUEST']._serialized_end=924
-  _globals['_SOLVEMIDTERMRESPONSE']._serialized_start=927
-  _globals['_SOLVEMIDTERMRESPONSE']._serialized_end=1132
-  _globals['_INFLOWRISK']._serialized_start=1134
-  _globals['_INFLOWRISK']._serialized_end=1226
-  _globals['_STOCHASTICVALUE']._serialized_start=1229
-  _globals['_STOCHASTICVALUE']._serialized_end=1472
+  _globals['_SOLVEMIDTERMREQUEST']._serialized_end=998
+  _globals['_SOLVEMIDTERMRESPONSE']._serialized_start=1001
+  _globals['_SOLVEMIDTERMRESPONSE']._serialized_end=1437
+  _globals['_INFLOWRISK']._serialized_start=1439
+  _globals['_INFLOWRISK']._serialized_end=1556
+  _globals['_INFLOWEXPOSURE']._serialized_start=1559
+  _globals['_INFLOWEXPOSURE']._serialized_end=1948
+  _globals['_INFLOWEXPOSURE_BREAKINGCOUNTSENTRY']._serialized_start=1868
+  _globals['_INFLOWEXPOSURE_BREAKINGCOUNTSENTRY']._serialized_end=1921
+  _globals['_EXPOSEDSCENARIO']._serialized_start=1951
+  _globals['_EXPOSEDSCENARIO']._serialized_end=2181
+  _globals['_EXPOSEDSCENARIO_VOLUMESMM3ENTRY']._serialized_start=2107
+  _globals['_EXPOSEDSCENARIO_VOLUMESMM3ENTRY']._serialized_end=2181
+  _globals['_OTHERPLAN']._serialized_start=2184
+  _globals['_OTHERPLAN']._serialized_end=2384
+  _globals['_MANDATETERMS']._serialized_start=2386
+  _globals['_MANDATETERMS']._serialized_end=2470
+  _globals['_MANDATE']._serialized_start=2473
+  _globals['_MANDATE']._serialized_end=2642
+  _globals['_SHADOWPRICE']._serialized_start=2645
+  _globals['_SHADOWPRICE']._serialized_end=2911
+  _globals['_SHADOWPRICE_KIND']._serialized_start=2764
+  _globals['_SHADOWPRICE_KIND']._serialized_end=2911
+  _globals['_HEADERROR']._serialized_start=2913
+  _globals['_HEADERROR']._serialized_end=2966
+  _globals['_STOCHASTICVALUE']._serialized_start=2969
+  _globals['_STOCHASTICVALUE']._serialized_end=3212
 # @@protoc_insertion_point(module_scope)

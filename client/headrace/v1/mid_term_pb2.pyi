@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from headrace.v1 import coupling_pb2 as _coupling_pb2
 from headrace.v1 import markets_pb2 as _markets_pb2
 from headrace.v1 import results_pb2 as _results_pb2
@@ -46,10 +47,14 @@ class SolveMidTermRequest(_message.Message):
     REPORT_STOCHASTIC_VALUE_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
     PRODUCTION_TARGETS_FIELD_NUMBER: _builtins.int
+    MANDATE_FIELD_NUMBER: _builtins.int
+    REPORT_SHADOW_PRICES_FIELD_NUMBER: _builtins.int
     annual_discount_rate: _builtins.float
     """Each step's money is discounted from the step's end, in years of 365 days."""
     report_stochastic_value: _builtins.bool
     """With a tree: also fill the response's `stochastic_value`."""
+    report_shadow_prices: _builtins.bool
+    """Also fill the response's `shadow_prices`."""
     @_builtins.property
     def watercourse(self) -> _watercourse_pb2.Watercourse: ...
     @_builtins.property
@@ -78,6 +83,10 @@ class SolveMidTermRequest(_message.Message):
     def options(self) -> _results_pb2.SolveOptions: ...
     @_builtins.property
     def production_targets(self) -> _containers.RepeatedCompositeFieldContainer[_coupling_pb2.ProductionTarget]: ...
+    @_builtins.property
+    def mandate(self) -> Global___MandateTerms:
+        """Set, even if empty: also fill the response's `mandate`."""
+
     def __init__(
         self,
         *,
@@ -96,10 +105,12 @@ class SolveMidTermRequest(_message.Message):
         report_stochastic_value: _builtins.bool = ...,
         options: _results_pb2.SolveOptions | None = ...,
         production_targets: _abc.Iterable[_coupling_pb2.ProductionTarget] | None = ...,
+        mandate: Global___MandateTerms | None = ...,
+        report_shadow_prices: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["end_value", b"end_value", "forecast", b"forecast", "horizon", b"horizon", "inflow_risk", b"inflow_risk", "options", b"options", "outlook", b"outlook", "risk_aversion", b"risk_aversion", "state", b"state", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end_value", b"end_value", "forecast", b"forecast", "horizon", b"horizon", "inflow_risk", b"inflow_risk", "mandate", b"mandate", "options", b"options", "outlook", b"outlook", "risk_aversion", b"risk_aversion", "state", b"state", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_discount_rate", b"annual_discount_rate", "end_value", b"end_value", "forecast", b"forecast", "horizon", b"horizon", "inflow_risk", b"inflow_risk", "load_blocks", b"load_blocks", "options", b"options", "outlook", b"outlook", "production_targets", b"production_targets", "report_stochastic_value", b"report_stochastic_value", "reserve_markets", b"reserve_markets", "risk_aversion", b"risk_aversion", "state", b"state", "targets", b"targets", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_discount_rate", b"annual_discount_rate", "end_value", b"end_value", "forecast", b"forecast", "horizon", b"horizon", "inflow_risk", b"inflow_risk", "load_blocks", b"load_blocks", "mandate", b"mandate", "options", b"options", "outlook", b"outlook", "production_targets", b"production_targets", "report_shadow_prices", b"report_shadow_prices", "report_stochastic_value", b"report_stochastic_value", "reserve_markets", b"reserve_markets", "risk_aversion", b"risk_aversion", "state", b"state", "targets", b"targets", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_outlook: _TypeAlias = _typing.Literal["forecast", "tree"]  # noqa: Y015
     _WhichOneofArgType_outlook: _TypeAlias = _typing.Literal["outlook", b"outlook"]  # noqa: Y015
@@ -117,6 +128,11 @@ class SolveMidTermResponse(_message.Message):
     STEP_TIMES_FIELD_NUMBER: _builtins.int
     SCHEDULES_FIELD_NUMBER: _builtins.int
     STOCHASTIC_VALUE_FIELD_NUMBER: _builtins.int
+    INFLOW_EXPOSURE_FIELD_NUMBER: _builtins.int
+    OTHER_PLANS_FIELD_NUMBER: _builtins.int
+    MANDATE_FIELD_NUMBER: _builtins.int
+    SHADOW_PRICES_FIELD_NUMBER: _builtins.int
+    HEAD_ERROR_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def report(self) -> _results_pb2.Report: ...
     @_builtins.property
@@ -127,6 +143,22 @@ class SolveMidTermResponse(_message.Message):
     def schedules(self) -> _containers.RepeatedCompositeFieldContainer[_results_pb2.Schedule]: ...
     @_builtins.property
     def stochastic_value(self) -> Global___StochasticValue: ...
+    @_builtins.property
+    def inflow_exposure(self) -> Global___InflowExposure:
+        """How this plan fares under the request's `inflow_risk` scenarios."""
+
+    @_builtins.property
+    def other_plans(self) -> _containers.RepeatedCompositeFieldContainer[Global___OtherPlan]:
+        """One for each of `inflow_risk.other_coverages`, in that order."""
+
+    @_builtins.property
+    def mandate(self) -> Global___Mandate: ...
+    @_builtins.property
+    def shadow_prices(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShadowPrice]: ...
+    @_builtins.property
+    def head_error(self) -> Global___HeadError:
+        """Where power follows head."""
+
     def __init__(
         self,
         *,
@@ -134,10 +166,15 @@ class SolveMidTermResponse(_message.Message):
         step_times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
         schedules: _abc.Iterable[_results_pb2.Schedule] | None = ...,
         stochastic_value: Global___StochasticValue | None = ...,
+        inflow_exposure: Global___InflowExposure | None = ...,
+        other_plans: _abc.Iterable[Global___OtherPlan] | None = ...,
+        mandate: Global___Mandate | None = ...,
+        shadow_prices: _abc.Iterable[Global___ShadowPrice] | None = ...,
+        head_error: Global___HeadError | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["report", b"report", "stochastic_value", b"stochastic_value"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["head_error", b"head_error", "inflow_exposure", b"inflow_exposure", "mandate", b"mandate", "report", b"report", "stochastic_value", b"stochastic_value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["report", b"report", "schedules", b"schedules", "step_times", b"step_times", "stochastic_value", b"stochastic_value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["head_error", b"head_error", "inflow_exposure", b"inflow_exposure", "mandate", b"mandate", "other_plans", b"other_plans", "report", b"report", "schedules", b"schedules", "shadow_prices", b"shadow_prices", "step_times", b"step_times", "stochastic_value", b"stochastic_value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -145,19 +182,31 @@ Global___SolveMidTermResponse: _TypeAlias = SolveMidTermResponse  # noqa: Y015
 
 @_typing.final
 class InflowRisk(_message.Message):
-    """Keeps one fixed plan inside the volume limits under other inflows too."""
+    """Keeps one fixed plan inside the volume limits under other inflows too. Those
+    are each reservoir's bounds, and the hard limits on its volume alone.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
     SCENARIOS_FIELD_NUMBER: _builtins.int
     STEP_COUNT_FIELD_NUMBER: _builtins.int
     COVERAGE_FIELD_NUMBER: _builtins.int
+    OTHER_COVERAGES_FIELD_NUMBER: _builtins.int
     step_count: _builtins.int
+    """Unset: the steps that begin in the first 28 days."""
     coverage: _builtins.float
-    """The share of scenarios that count, dropping the wettest and driest equally."""
+    """The share of scenarios that count, dropping the wettest and driest equally.
+    At 0 the plan is checked against the scenarios, but not shaped by them.
+    """
     @_builtins.property
     def scenarios(self) -> _containers.RepeatedCompositeFieldContainer[_uncertainty_pb2.Forecast]:
-        """Equally likely. Only their inflows are read, over the first `step_count` steps."""
+        """Equally likely. Only their inflows are read, over the first `step_count` steps.
+        A reservoir that one leaves out gets the inflow of the request's forecast.
+        """
+
+    @_builtins.property
+    def other_coverages(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Each gives one more plan, in the response's `other_plans`."""
 
     def __init__(
         self,
@@ -165,14 +214,378 @@ class InflowRisk(_message.Message):
         scenarios: _abc.Iterable[_uncertainty_pb2.Forecast] | None = ...,
         step_count: _builtins.int = ...,
         coverage: _builtins.float = ...,
+        other_coverages: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["coverage", b"coverage", "scenarios", b"scenarios", "step_count", b"step_count"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["coverage", b"coverage", "other_coverages", b"other_coverages", "scenarios", b"scenarios", "step_count", b"step_count"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___InflowRisk: _TypeAlias = InflowRisk  # noqa: Y015
+
+@_typing.final
+class InflowExposure(_message.Message):
+    """What happens to one fixed plan when the inflow is another."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class BreakingCountsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    COVERAGE_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    BREAKING_COUNT_FIELD_NUMBER: _builtins.int
+    BREAKING_COUNTS_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    ACHIEVED_PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
+    WEEK_TIMES_FIELD_NUMBER: _builtins.int
+    WEEKLY_ENERGY_MWH_FIELD_NUMBER: _builtins.int
+    coverage: _builtins.float
+    breaking_count: _builtins.int
+    """How many scenarios break a volume limit, whether they count or not."""
+    cost: _builtins.float
+    """What the scenarios that count add to the plan's penalties. Not negative."""
+    achieved_price_per_mwh: _builtins.float
+    """Sales over energy generated in those steps. Unset if nothing is generated."""
+    @_builtins.property
+    def scenarios(self) -> _containers.RepeatedCompositeFieldContainer[Global___ExposedScenario]:
+        """In the request's order."""
+
+    @_builtins.property
+    def breaking_counts(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """The same for each reservoir that has storage."""
+
+    @_builtins.property
+    def week_times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]:
+        """The start of each week within those steps, then the end of the last. Weeks
+        turn on Monday at midnight in the horizon's zone.
+        """
+
+    @_builtins.property
+    def weekly_energy_mwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The plan's net energy in each week."""
+
+    def __init__(
+        self,
+        *,
+        coverage: _builtins.float = ...,
+        scenarios: _abc.Iterable[Global___ExposedScenario] | None = ...,
+        breaking_count: _builtins.int = ...,
+        breaking_counts: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
+        cost: _builtins.float = ...,
+        achieved_price_per_mwh: _builtins.float | None = ...,
+        week_times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
+        weekly_energy_mwh: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_achieved_price_per_mwh", b"_achieved_price_per_mwh", "achieved_price_per_mwh", b"achieved_price_per_mwh"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_achieved_price_per_mwh", b"_achieved_price_per_mwh", "achieved_price_per_mwh", b"achieved_price_per_mwh", "breaking_count", b"breaking_count", "breaking_counts", b"breaking_counts", "cost", b"cost", "coverage", b"coverage", "scenarios", b"scenarios", "week_times", b"week_times", "weekly_energy_mwh", b"weekly_energy_mwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__achieved_price_per_mwh: _TypeAlias = _typing.Literal["achieved_price_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__achieved_price_per_mwh: _TypeAlias = _typing.Literal["_achieved_price_per_mwh", b"_achieved_price_per_mwh"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__achieved_price_per_mwh) -> _WhichOneofReturnType__achieved_price_per_mwh | None: ...
+
+Global___InflowExposure: _TypeAlias = InflowExposure  # noqa: Y015
+
+@_typing.final
+class ExposedScenario(_message.Message):
+    """The plan under one scenario's inflow."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class VolumesMm3Entry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _results_pb2.StepValues: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _results_pb2.StepValues | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    COUNTS_FIELD_NUMBER: _builtins.int
+    VOLUMES_MM3_FIELD_NUMBER: _builtins.int
+    BROKEN_RESERVOIRS_FIELD_NUMBER: _builtins.int
+    WEEKLY_ENERGY_MWH_FIELD_NUMBER: _builtins.int
+    counts: _builtins.bool
+    """Whether the coverage includes it."""
+    @_builtins.property
+    def volumes_mm3(self) -> _containers.MessageMap[_builtins.str, _results_pb2.StepValues]:
+        """At the end of each step if releases stay as planned, for each reservoir that
+        has storage. Nothing is spilled or held back to keep them within bounds.
+        """
+
+    @_builtins.property
+    def broken_reservoirs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def weekly_energy_mwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The energy that would hold the planned volumes instead, at best efficiency.
+        It may lie beyond what the units can make.
+        """
+
+    def __init__(
+        self,
+        *,
+        counts: _builtins.bool = ...,
+        volumes_mm3: _abc.Mapping[_builtins.str, _results_pb2.StepValues] | None = ...,
+        broken_reservoirs: _abc.Iterable[_builtins.str] | None = ...,
+        weekly_energy_mwh: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["broken_reservoirs", b"broken_reservoirs", "counts", b"counts", "volumes_mm3", b"volumes_mm3", "weekly_energy_mwh", b"weekly_energy_mwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExposedScenario: _TypeAlias = ExposedScenario  # noqa: Y015
+
+@_typing.final
+class OtherPlan(_message.Message):
+    """The plan at another coverage."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COVERAGE_FIELD_NUMBER: _builtins.int
+    REPORT_FIELD_NUMBER: _builtins.int
+    SCHEDULE_FIELD_NUMBER: _builtins.int
+    INFLOW_EXPOSURE_FIELD_NUMBER: _builtins.int
+    MANDATE_FIELD_NUMBER: _builtins.int
+    coverage: _builtins.float
+    @_builtins.property
+    def report(self) -> _results_pb2.Report: ...
+    @_builtins.property
+    def schedule(self) -> _results_pb2.Schedule: ...
+    @_builtins.property
+    def inflow_exposure(self) -> Global___InflowExposure: ...
+    @_builtins.property
+    def mandate(self) -> Global___Mandate: ...
+    def __init__(
+        self,
+        *,
+        coverage: _builtins.float = ...,
+        report: _results_pb2.Report | None = ...,
+        schedule: _results_pb2.Schedule | None = ...,
+        inflow_exposure: Global___InflowExposure | None = ...,
+        mandate: Global___Mandate | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["inflow_exposure", b"inflow_exposure", "mandate", b"mandate", "report", b"report", "schedule", b"schedule"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["coverage", b"coverage", "inflow_exposure", b"inflow_exposure", "mandate", b"mandate", "report", b"report", "schedule", b"schedule"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OtherPlan: _TypeAlias = OtherPlan  # noqa: Y015
+
+@_typing.final
+class MandateTerms(_message.Message):
+    """How far a mandate reaches, and how firm it is."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WEEK_COUNT_FIELD_NUMBER: _builtins.int
+    PENALTY_PER_MWH_FIELD_NUMBER: _builtins.int
+    week_count: _builtins.int
+    """Weeks turn on Monday at midnight in the horizon's zone, so the first may be
+    short. Unset: 4, or as many as the horizon has.
+    """
+    penalty_per_mwh: _builtins.float
+    """For missing a target by one MWh, or by the water that makes it.
+    Unset: a fifth of the mean size of the price in those weeks.
+    """
+    def __init__(
+        self,
+        *,
+        week_count: _builtins.int = ...,
+        penalty_per_mwh: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_penalty_per_mwh", b"_penalty_per_mwh", "penalty_per_mwh", b"penalty_per_mwh"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_penalty_per_mwh", b"_penalty_per_mwh", "penalty_per_mwh", b"penalty_per_mwh", "week_count", b"week_count"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__penalty_per_mwh: _TypeAlias = _typing.Literal["penalty_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__penalty_per_mwh: _TypeAlias = _typing.Literal["_penalty_per_mwh", b"_penalty_per_mwh"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__penalty_per_mwh) -> _WhichOneofReturnType__penalty_per_mwh | None: ...
+
+Global___MandateTerms: _TypeAlias = MandateTerms  # noqa: Y015
+
+@_typing.final
+class Mandate(_message.Message):
+    """The plan as soft targets, which bids and allocation take unchanged. On a tree,
+    the amounts are means over the scenarios.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    END_OF_WEEK_VOLUMES_FIELD_NUMBER: _builtins.int
+    WEEKLY_ENERGY_FIELD_NUMBER: _builtins.int
+    DAILY_DISCHARGE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def end_of_week_volumes(self) -> _containers.RepeatedCompositeFieldContainer[_coupling_pb2.Target]:
+        """For `targets`: each reservoir that has storage, at each week's end."""
+
+    @_builtins.property
+    def weekly_energy(self) -> _containers.RepeatedCompositeFieldContainer[_coupling_pb2.ProductionTarget]:
+        """For `production_targets`: each plant and pump, in each week."""
+
+    @_builtins.property
+    def daily_discharge(self) -> _containers.RepeatedCompositeFieldContainer[_coupling_pb2.ProductionTarget]:
+        """For `production_targets`: each plant and pump, on each day."""
+
+    def __init__(
+        self,
+        *,
+        end_of_week_volumes: _abc.Iterable[_coupling_pb2.Target] | None = ...,
+        weekly_energy: _abc.Iterable[_coupling_pb2.ProductionTarget] | None = ...,
+        daily_discharge: _abc.Iterable[_coupling_pb2.ProductionTarget] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["daily_discharge", b"daily_discharge", "end_of_week_volumes", b"end_of_week_volumes", "weekly_energy", b"weekly_energy"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Mandate: _TypeAlias = Mandate  # noqa: Y015
+
+@_typing.final
+class ShadowPrice(_message.Message):
+    """What it would earn to loosen one limit or capacity by one unit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    class _Kind:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _KindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[ShadowPrice._Kind.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        KIND_UNSPECIFIED: ShadowPrice._Kind.ValueType  # 0
+        KIND_MIN: ShadowPrice._Kind.ValueType  # 1
+        """A reservoir's min_volume_mm3, or a limit's min, lowered."""
+        KIND_MAX: ShadowPrice._Kind.ValueType  # 2
+        """A reservoir's max_volume_mm3, or a limit's max, raised."""
+        KIND_RAMPING: ShadowPrice._Kind.ValueType  # 3
+        """A limit's max_change_per_hour, raised."""
+        KIND_CAPACITY: ShadowPrice._Kind.ValueType  # 4
+        """A waterway's max_flow_m3s raised, or a unit or pump made larger by one m3/s:
+        its curves and reserve caps all grow in proportion.
+        """
+        KIND_TARGET: ShadowPrice._Kind.ValueType  # 5
+        """A target raised. This price may be negative."""
+        KIND_OBLIGATION: ShadowPrice._Kind.ValueType  # 6
+        """A reserve market's obligation, lowered."""
+        KIND_OFFER: ShadowPrice._Kind.ValueType  # 7
+        """A reserve market's max_offer_mw, raised."""
+
+    class Kind(_Kind, metaclass=_KindEnumTypeWrapper):
+        """What is loosened."""
+
+    KIND_UNSPECIFIED: ShadowPrice.Kind.ValueType  # 0
+    KIND_MIN: ShadowPrice.Kind.ValueType  # 1
+    """A reservoir's min_volume_mm3, or a limit's min, lowered."""
+    KIND_MAX: ShadowPrice.Kind.ValueType  # 2
+    """A reservoir's max_volume_mm3, or a limit's max, raised."""
+    KIND_RAMPING: ShadowPrice.Kind.ValueType  # 3
+    """A limit's max_change_per_hour, raised."""
+    KIND_CAPACITY: ShadowPrice.Kind.ValueType  # 4
+    """A waterway's max_flow_m3s raised, or a unit or pump made larger by one m3/s:
+    its curves and reserve caps all grow in proportion.
+    """
+    KIND_TARGET: ShadowPrice.Kind.ValueType  # 5
+    """A target raised. This price may be negative."""
+    KIND_OBLIGATION: ShadowPrice.Kind.ValueType  # 6
+    """A reserve market's obligation, lowered."""
+    KIND_OFFER: ShadowPrice.Kind.ValueType  # 7
+    """A reserve market's max_offer_mw, raised."""
+
+    ID_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    BY_STEP_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """The reservoir, unit, pump, waterway, limit, target or reserve market."""
+    kind: Global___ShadowPrice.Kind.ValueType
+    unit: _builtins.str
+    """What the price is for one of, such as Mm3, m3/s or MW."""
+    total: _builtins.float
+    """From loosening it in all steps: the sum of `by_step`."""
+    @_builtins.property
+    def by_step(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The gain in objective_value from loosening it in that step alone."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        kind: Global___ShadowPrice.Kind.ValueType = ...,
+        unit: _builtins.str = ...,
+        by_step: _abc.Iterable[_builtins.float] | None = ...,
+        total: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_step", b"by_step", "id", b"id", "kind", b"kind", "total", b"total", "unit", b"unit"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShadowPrice: _TypeAlias = ShadowPrice  # noqa: Y015
+
+@_typing.final
+class HeadError(_message.Message):
+    """How far the power that the plan was optimised on lies from the true curves at
+    the true heads. The schedules hold the true power.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LARGEST_MW_FIELD_NUMBER: _builtins.int
+    ENERGY_SHARE_FIELD_NUMBER: _builtins.int
+    largest_mw: _builtins.float
+    """The most for any group of identical units in any step."""
+    energy_share: _builtins.float
+    """The size of the error in net power, summed over time, as a share of the energy."""
+    def __init__(
+        self,
+        *,
+        largest_mw: _builtins.float = ...,
+        energy_share: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["energy_share", b"energy_share", "largest_mw", b"largest_mw"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HeadError: _TypeAlias = HeadError  # noqa: Y015
 
 @_typing.final
 class StochasticValue(_message.Message):

@@ -27,7 +27,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from headrace.v1 import watercourse_pb2 as headrace_dot_v1_dot_watercourse__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19headrace/v1/results.proto\x12\x0bheadrace.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dheadrace/v1/watercourse.proto\"\x87\x01\n\x0cSolveOptions\x12-\n\ntime_limit\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x19\n\x0crelative_gap\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06solver\x18\x03 \x01(\t\x12\x0c\n\x04seed\x18\x04 \x01(\x05\x42\x0f\n\r_relative_gap\"\xef\x03\n\x06Report\x12*\n\x06status\x18\x01 \x01(\x0e\x32\x1a.headrace.v1.Report.Status\x12\x1c\n\x0fobjective_value\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05\x62ound\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x19\n\x0crelative_gap\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x16\n\x0emarket_revenue\x18\x05 \x01(\x01\x12*\n\nviolations\x18\x06 \x03(\x0b\x32\x16.headrace.v1.Violation\x12\x10\n\x08warnings\x18\x07 \x03(\t\x12\x0e\n\x06solver\x18\x08 \x01(\t\x12-\n\nsolve_time\x18\t \x01(\x0b\x32\x19.google.protobuf.Duration\x12.\n\tbreakdown\x18\n \x01(\x0b\x32\x1b.headrace.v1.ValueBreakdown\"x\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTATUS_OPTIMAL\x10\x01\x12\x13\n\x0fSTATUS_FEASIBLE\x10\x02\x12\x15\n\x11STATUS_INFEASIBLE\x10\x03\x12\x16\n\x12STATUS_NO_SOLUTION\x10\x04\x42\x12\n\x10_objective_valueB\x08\n\x06_boundB\x0f\n\r_relative_gap\"\xdd\x01\n\x0eValueBreakdown\x12\x14\n\x0c\x65nergy_sales\x18\x01 \x01(\x01\x12\x15\n\rreserve_sales\x18\x02 \x01(\x01\x12\x18\n\x10starts_and_stops\x18\x03 \x01(\x01\x12\x11\n\timbalance\x18\x04 \x01(\x01\x12\x11\n\tpenalties\x18\x05 \x01(\x01\x12\x16\n\x0ewaterway_costs\x18\x06 \x01(\x01\x12\x1b\n\x13initial_water_value\x18\x07 \x01(\x01\x12\x1a\n\x12water_value_change\x18\x08 \x01(\x01\x12\r\n\x05total\x18\t \x01(\x01\"\xb6\x01\n\tViolation\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08scenario\x18\x02 \x01(\t\x12.\n\nstart_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07message\x18\x05 \x01(\t\x12\x0e\n\x06\x61mount\x18\x06 \x01(\x01\x12\x0c\n\x04unit\x18\x07 \x01(\t\"\xea\x06\n\x08Schedule\x12\x10\n\x08scenario\x18\x01 \x01(\t\x12\x13\n\x0bprobability\x18\x02 \x01(\x01\x12\x14\n\x0cnet_power_mw\x18\x03 \x03(\x01\x12\x39\n\nreservoirs\x18\x04 \x03(\x0b\x32%.headrace.v1.Schedule.ReservoirsEntry\x12/\n\x05units\x18\x05 \x03(\x0b\x32 .headrace.v1.Schedule.UnitsEntry\x12\x37\n\twaterways\x18\x06 \x03(\x0b\x32$.headrace.v1.Schedule.WaterwaysEntry\x12%\n\tend_state\x18\x07 \x01(\x0b\x32\x12.headrace.v1.State\x12\x15\n\rprice_per_mwh\x18\x08 \x03(\x01\x12.\n\tbreakdown\x18\t \x01(\x0b\x32\x1b.headrace.v1.ValueBreakdown\x12\x45\n\x11reserve_offers_mw\x18\n \x03(\x0b\x32*.headrace.v1.Schedule.ReserveOffersMwEntry\x12:\n\x0bload_blocks\x18\x0b \x03(\x0b\x32%.headrace.v1.Schedule.LoadBlocksEntry\x1aQ\n\x0fReservoirsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12-\n\x05value\x18\x02 \x01(\x0b\x32\x1e.headrace.v1.ReservoirSchedule:\x02\x38\x01\x1aG\n\nUnitsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.headrace.v1.UnitSchedule:\x02\x38\x01\x1aO\n\x0eWaterwaysEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12,\n\x05value\x18\x02 \x01(\x0b\x32\x1d.headrace.v1.WaterwaySchedule:\x02\x38\x01\x1aO\n\x14ReserveOffersMwEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.headrace.v1.StepValues:\x02\x38\x01\x1aM\n\x0fLoadBlocksEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12)\n\x05value\x18\x02 \x01(\x0b\x32\x1a.headrace.v1.BlockSchedule:\x02\x38\x01\"U\n\x11ReservoirSchedule\x12\x12\n\nvolume_mm3\x18\x01 \x03(\x01\x12\x1b\n\x13water_value_per_mm3\x18\x02 \x03(\x01\x12\x0f\n\x07level_m\x18\x03 \x03(\x01\"\xe8\x01\n\x0cUnitSchedule\x12\x15\n\rdischarge_m3s\x18\x01 \x03(\x01\x12\x10\n\x08power_mw\x18\x02 \x03(\x01\x12\x0f\n\x07running\x18\x03 \x03(\x08\x12>\n\x0breserves_mw\x18\x04 \x03(\x0b\x32).headrace.v1.UnitSchedule.ReservesMwEntry\x12\x12\n\nnet_head_m\x18\x05 \x03(\x01\x1aJ\n\x0fReservesMwEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.headrace.v1.StepValues:\x02\x38\x01\"$\n\x10WaterwaySchedule\x12\x10\n\x08\x66low_m3s\x18\x01 \x03(\x01\"\xca\x02\n\rBlockSchedule\x12\x15\n\rprice_per_mwh\x18\x01 \x03(\x01\x12\x14\n\x0cnet_power_mw\x18\x02 \x03(\x01\x12\x34\n\x05units\x18\x03 \x03(\x0b\x32%.headrace.v1.BlockSchedule.UnitsEntry\x12<\n\twaterways\x18\x04 \x03(\x0b\x32).headrace.v1.BlockSchedule.WaterwaysEntry\x1aG\n\nUnitsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.headrace.v1.UnitSchedule:\x02\x38\x01\x1aO\n\x0eWaterwaysEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12,\n\x05value\x18\x02 \x01(\x0b\x32\x1d.headrace.v1.WaterwaySchedule:\x02\x38\x01\"\x1c\n\nStepValues\x12\x0e\n\x06values\x18\x01 \x03(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19headrace/v1/results.proto\x12\x0bheadrace.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dheadrace/v1/watercourse.proto\"\x87\x01\n\x0cSolveOptions\x12-\n\ntime_limit\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x19\n\x0crelative_gap\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06solver\x18\x03 \x01(\t\x12\x0c\n\x04seed\x18\x04 \x01(\x05\x42\x0f\n\r_relative_gap\"\x98\x04\n\x06Report\x12*\n\x06status\x18\x01 \x01(\x0e\x32\x1a.headrace.v1.Report.Status\x12\x1c\n\x0fobjective_value\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05\x62ound\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x19\n\x0crelative_gap\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x16\n\x0emarket_revenue\x18\x05 \x01(\x01\x12*\n\nviolations\x18\x06 \x03(\x0b\x32\x16.headrace.v1.Violation\x12\x10\n\x08warnings\x18\x07 \x03(\t\x12\x0e\n\x06solver\x18\x08 \x01(\t\x12-\n\nsolve_time\x18\t \x01(\x0b\x32\x19.google.protobuf.Duration\x12.\n\tbreakdown\x18\n \x01(\x0b\x32\x1b.headrace.v1.ValueBreakdown\x12\'\n\x08outcomes\x18\x0b \x01(\x0b\x32\x15.headrace.v1.Outcomes\"x\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTATUS_OPTIMAL\x10\x01\x12\x13\n\x0fSTATUS_FEASIBLE\x10\x02\x12\x15\n\x11STATUS_INFEASIBLE\x10\x03\x12\x16\n\x12STATUS_NO_SOLUTION\x10\x04\x42\x12\n\x10_objective_valueB\x08\n\x06_boundB\x0f\n\r_relative_gap\"U\n\x08Outcomes\x12\x0c\n\x04mean\x18\x01 \x01(\x01\x12\x1a\n\x12standard_deviation\x18\x02 \x01(\x01\x12\x0e\n\x06lowest\x18\x03 \x01(\x01\x12\x0f\n\x07highest\x18\x04 \x01(\x01\"\xdd\x01\n\x0eValueBreakdown\x12\x14\n\x0c\x65nergy_sales\x18\x01 \x01(\x01\x12\x15\n\rreserve_sales\x18\x02 \x01(\x01\x12\x18\n\x10starts_and_stops\x18\x03 \x01(\x01\x12\x11\n\timbalance\x18\x04 \x01(\x01\x12\x11\n\tpenalties\x18\x05 \x01(\x01\x12\x16\n\x0ewaterway_costs\x18\x06 \x01(\x01\x12\x1b\n\x13initial_water_value\x18\x07 \x01(\x01\x12\x1a\n\x12water_value_change\x18\x08 \x01(\x01\x12\r\n\x05total\x18\t \x01(\x01\"\xb6\x01\n\tViolation\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08scenario\x18\x02 \x01(\t\x12.\n\nstart_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07message\x18\x05 \x01(\t\x12\x0e\n\x06\x61mount\x18\x06 \x01(\x01\x12\x0c\n\x04unit\x18\x07 \x01(\t\"\xea\x06\n\x08Schedule\x12\x10\n\x08scenario\x18\x01 \x01(\t\x12\x13\n\x0bprobability\x18\x02 \x01(\x01\x12\x14\n\x0cnet_power_mw\x18\x03 \x03(\x01\x12\x39\n\nreservoirs\x18\x04 \x03(\x0b\x32%.headrace.v1.Schedule.ReservoirsEntry\x12/\n\x05units\x18\x05 \x03(\x0b\x32 .headrace.v1.Schedule.UnitsEntry\x12\x37\n\twaterways\x18\x06 \x03(\x0b\x32$.headrace.v1.Schedule.WaterwaysEntry\x12%\n\tend_state\x18\x07 \x01(\x0b\x32\x12.headrace.v1.State\x12\x15\n\rprice_per_mwh\x18\x08 \x03(\x01\x12.\n\tbreakdown\x18\t \x01(\x0b\x32\x1b.headrace.v1.ValueBreakdown\x12\x45\n\x11reserve_offers_mw\x18\n \x03(\x0b\x32*.headrace.v1.Schedule.ReserveOffersMwEntry\x12:\n\x0bload_blocks\x18\x0b \x03(\x0b\x32%.headrace.v1.Schedule.LoadBlocksEntry\x1aQ\n\x0fReservoirsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12-\n\x05value\x18\x02 \x01(\x0b\x32\x1e.headrace.v1.ReservoirSchedule:\x02\x38\x01\x1aG\n\nUnitsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.headrace.v1.UnitSchedule:\x02\x38\x01\x1aO\n\x0eWaterwaysEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12,\n\x05value\x18\x02 \x01(\x0b\x32\x1d.headrace.v1.WaterwaySchedule:\x02\x38\x01\x1aO\n\x14ReserveOffersMwEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.headrace.v1.StepValues:\x02\x38\x01\x1aM\n\x0fLoadBlocksEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12)\n\x05value\x18\x02 \x01(\x0b\x32\x1a.headrace.v1.BlockSchedule:\x02\x38\x01\"U\n\x11ReservoirSchedule\x12\x12\n\nvolume_mm3\x18\x01 \x03(\x01\x12\x1b\n\x13water_value_per_mm3\x18\x02 \x03(\x01\x12\x0f\n\x07level_m\x18\x03 \x03(\x01\"\xe8\x01\n\x0cUnitSchedule\x12\x15\n\rdischarge_m3s\x18\x01 \x03(\x01\x12\x10\n\x08power_mw\x18\x02 \x03(\x01\x12\x0f\n\x07running\x18\x03 \x03(\x08\x12>\n\x0breserves_mw\x18\x04 \x03(\x0b\x32).headrace.v1.UnitSchedule.ReservesMwEntry\x12\x12\n\nnet_head_m\x18\x05 \x03(\x01\x1aJ\n\x0fReservesMwEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.headrace.v1.StepValues:\x02\x38\x01\"$\n\x10WaterwaySchedule\x12\x10\n\x08\x66low_m3s\x18\x01 \x03(\x01\"\xca\x02\n\rBlockSchedule\x12\x15\n\rprice_per_mwh\x18\x01 \x03(\x01\x12\x14\n\x0cnet_power_mw\x18\x02 \x03(\x01\x12\x34\n\x05units\x18\x03 \x03(\x0b\x32%.headrace.v1.BlockSchedule.UnitsEntry\x12<\n\twaterways\x18\x04 \x03(\x0b\x32).headrace.v1.BlockSchedule.WaterwaysEntry\x1aG\n\nUnitsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.headrace.v1.UnitSchedule:\x02\x38\x01\x1aO\n\x0eWaterwaysEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12,\n\x05value\x18\x02 \x01(\x0b\x32\x1d.headrace.v1.WaterwaySchedule:\x02\x38\x01\"\x1c\n\nStepValues\x12\x0e\n\x06values\x18\x01 \x03(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -53,39 +53,41 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SOLVEOPTIONS']._serialized_start=139
   _globals['_SOLVEOPTIONS']._serialized_end=274
   _globals['_REPORT']._serialized_start=277
-  _globals['_REPORT']._serialized_end=772
-  _globals['_REPORT_STATUS']._serialized_start=605
-  _globals['_REPORT_STATUS']._serialized_end=725
-  _globals['_VALUEBREAKDOWN']._serialized_start=775
-  _globals['_VALUEBREAKDOWN']._serialized_end=996
-  _globals['_VIOLATION']._serialized_start=999
-  _globals['_VIOLATION']._serialized_end=1181
-  _globals['_SCHEDULE']._serialized_start=1184
-  _globals['_SCHEDULE']._serialized_end=2058
-  _globals['_SCHEDULE_RESERVOIRSENTRY']._serialized_start=1663
-  _globals['_SCHEDULE_RESERVOIRSENTRY']._serialized_end=1744
-  _globals['_SCHEDULE_UNITSENTRY']._serialized_start=1746
-  _globals['_SCHEDULE_UNITSENTRY']._serialized_end=1817
-  _globals['_SCHEDULE_WATERWAYSENTRY']._serialized_start=1819
-  _globals['_SCHEDULE_WATERWAYSENTRY']._serialized_end=1898
-  _globals['_SCHEDULE_RESERVEOFFERSMWENTRY']._serialized_start=1900
-  _globals['_SCHEDULE_RESERVEOFFERSMWENTRY']._serialized_end=1979
-  _globals['_SCHEDULE_LOADBLOCKSENTRY']._serialized_start=1981
-  _globals['_SCHEDULE_LOADBLOCKSENTRY']._serialized_end=2058
-  _globals['_RESERVOIRSCHEDULE']._serialized_start=2060
-  _globals['_RESERVOIRSCHEDULE']._serialized_end=2145
-  _globals['_UNITSCHEDULE']._serialized_start=2148
-  _globals['_UNITSCHEDULE']._serialized_end=2380
-  _globals['_UNITSCHEDULE_RESERVESMWENTRY']._serialized_start=2306
-  _globals['_UNITSCHEDULE_RESERVESMWENTRY']._serialized_end=2380
-  _globals['_WATERWAYSCHEDULE']._serialized_start=2382
-  _globals['_WATERWAYSCHEDULE']._serialized_end=2418
-  _globals['_BLOCKSCHEDULE']._serialized_start=2421
-  _globals['_BLOCKSCHEDULE']._serialized_end=2751
-  _globals['_BLOCKSCHEDULE_UNITSENTRY']._serialized_start=1746
-  _globals['_BLOCKSCHEDULE_UNITSENTRY']._serialized_end=1817
-  _globals['_BLOCKSCHEDULE_WATERWAYSENTRY']._serialized_start=1819
-  _globals['_BLOCKSCHEDULE_WATERWAYSENTRY']._serialized_end=1898
-  _globals['_STEPVALUES']._serialized_start=2753
-  _globals['_STEPVALUES']._serialized_end=2781
+  _globals['_REPORT']._serialized_end=813
+  _globals['_REPORT_STATUS']._serialized_start=646
+  _globals['_REPORT_STATUS']._serialized_end=766
+  _globals['_OUTCOMES']._serialized_start=815
+  _globals['_OUTCOMES']._serialized_end=900
+  _globals['_VALUEBREAKDOWN']._serialized_start=903
+  _globals['_VALUEBREAKDOWN']._serialized_end=1124
+  _globals['_VIOLATION']._serialized_start=1127
+  _globals['_VIOLATION']._serialized_end=1309
+  _globals['_SCHEDULE']._serialized_start=1312
+  _globals['_SCHEDULE']._serialized_end=2186
+  _globals['_SCHEDULE_RESERVOIRSENTRY']._serialized_start=1791
+  _globals['_SCHEDULE_RESERVOIRSENTRY']._serialized_end=1872
+  _globals['_SCHEDULE_UNITSENTRY']._serialized_start=1874
+  _globals['_SCHEDULE_UNITSENTRY']._serialized_end=1945
+  _globals['_SCHEDULE_WATERWAYSENTRY']._serialized_start=1947
+  _globals['_SCHEDULE_WATERWAYSENTRY']._serialized_end=2026
+  _globals['_SCHEDULE_RESERVEOFFERSMWENTRY']._serialized_start=2028
+  _globals['_SCHEDULE_RESERVEOFFERSMWENTRY']._serialized_end=2107
+  _globals['_SCHEDULE_LOADBLOCKSENTRY']._serialized_start=2109
+  _globals['_SCHEDULE_LOADBLOCKSENTRY']._serialized_end=2186
+  _globals['_RESERVOIRSCHEDULE']._serialized_start=2188
+  _globals['_RESERVOIRSCHEDULE']._serialized_end=2273
+  _globals['_UNITSCHEDULE']._serialized_start=2276
+  _globals['_UNITSCHEDULE']._serialized_end=2508
+  _globals['_UNITSCHEDULE_RESERVESMWENTRY']._serialized_start=2434
+  _globals['_UNITSCHEDULE_RESERVESMWENTRY']._serialized_end=2508
+  _globals['_WATERWAYSCHEDULE']._serialized_start=2510
+  _globals['_WATERWAYSCHEDULE']._serialized_end=2546
+  _globals['_BLOCKSCHEDULE']._serialized_start=2549
+  _globals['_BLOCKSCHEDULE']._serialized_end=2879
+  _globals['_BLOCKSCHEDULE_UNITSENTRY']._serialized_start=1874
+  _globals['_BLOCKSCHEDULE_UNITSENTRY']._serialized_end=1945
+  _globals['_BLOCKSCHEDULE_WATERWAYSENTRY']._serialized_start=1947
+  _globals['_BLOCKSCHEDULE_WATERWAYSENTRY']._serialized_end=2026
+  _globals['_STEPVALUES']._serialized_start=2881
+  _globals['_STEPVALUES']._serialized_end=2909
 # @@protoc_insertion_point(module_scope)

@@ -104,6 +104,7 @@ class Report(_message.Message):
     SOLVER_FIELD_NUMBER: _builtins.int
     SOLVE_TIME_FIELD_NUMBER: _builtins.int
     BREAKDOWN_FIELD_NUMBER: _builtins.int
+    OUTCOMES_FIELD_NUMBER: _builtins.int
     status: Global___Report.Status.ValueType
     objective_value: _builtins.float
     """Expected revenue, less costs and penalties, plus end value. Weighed by the
@@ -128,6 +129,10 @@ class Report(_message.Message):
     def breakdown(self) -> Global___ValueBreakdown:
         """The expected value, part by part."""
 
+    @_builtins.property
+    def outcomes(self) -> Global___Outcomes:
+        """With more than one scenario."""
+
     def __init__(
         self,
         *,
@@ -141,10 +146,11 @@ class Report(_message.Message):
         solver: _builtins.str = ...,
         solve_time: _duration_pb2.Duration | None = ...,
         breakdown: Global___ValueBreakdown | None = ...,
+        outcomes: Global___Outcomes | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective_value", b"_objective_value", "_relative_gap", b"_relative_gap", "bound", b"bound", "breakdown", b"breakdown", "objective_value", b"objective_value", "relative_gap", b"relative_gap", "solve_time", b"solve_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective_value", b"_objective_value", "_relative_gap", b"_relative_gap", "bound", b"bound", "breakdown", b"breakdown", "objective_value", b"objective_value", "outcomes", b"outcomes", "relative_gap", b"relative_gap", "solve_time", b"solve_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective_value", b"_objective_value", "_relative_gap", b"_relative_gap", "bound", b"bound", "breakdown", b"breakdown", "market_revenue", b"market_revenue", "objective_value", b"objective_value", "relative_gap", b"relative_gap", "solve_time", b"solve_time", "solver", b"solver", "status", b"status", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective_value", b"_objective_value", "_relative_gap", b"_relative_gap", "bound", b"bound", "breakdown", b"breakdown", "market_revenue", b"market_revenue", "objective_value", b"objective_value", "outcomes", b"outcomes", "relative_gap", b"relative_gap", "solve_time", b"solve_time", "solver", b"solver", "status", b"status", "violations", b"violations", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
@@ -160,6 +166,36 @@ class Report(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__relative_gap) -> _WhichOneofReturnType__relative_gap | None: ...
 
 Global___Report: _TypeAlias = Report  # noqa: Y015
+
+@_typing.final
+class Outcomes(_message.Message):
+    """How the scenarios' total values are spread, by their plain probabilities."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEAN_FIELD_NUMBER: _builtins.int
+    STANDARD_DEVIATION_FIELD_NUMBER: _builtins.int
+    LOWEST_FIELD_NUMBER: _builtins.int
+    HIGHEST_FIELD_NUMBER: _builtins.int
+    mean: _builtins.float
+    standard_deviation: _builtins.float
+    lowest: _builtins.float
+    highest: _builtins.float
+    def __init__(
+        self,
+        *,
+        mean: _builtins.float = ...,
+        standard_deviation: _builtins.float = ...,
+        lowest: _builtins.float = ...,
+        highest: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["highest", b"highest", "lowest", b"lowest", "mean", b"mean", "standard_deviation", b"standard_deviation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Outcomes: _TypeAlias = Outcomes  # noqa: Y015
 
 @_typing.final
 class ValueBreakdown(_message.Message):

@@ -47,6 +47,11 @@ class ProductionTarget(Model):
     penalty: float | None = None
 
 
+class MandateTerms(Model):
+    week_count: int = 0
+    penalty_per_mwh: float | None = None
+
+
 @dataclass(frozen=True)
 class StepTarget:
     """A volume at the end of step `end - 1`, or energy or water summed over steps `first` to `end - 1`."""

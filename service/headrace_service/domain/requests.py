@@ -5,9 +5,10 @@ from typing import Literal
 
 from headrace_service.domain.band_reading import Covariances
 from headrace_service.domain.base import Model
-from headrace_service.domain.coupling import EndValue, ProductionTarget, Target
+from headrace_service.domain.coupling import EndValue, MandateTerms, ProductionTarget, Target
 from headrace_service.domain.forecasts import Forecast, RiskAversion, ScenarioTree
 from headrace_service.domain.horizon import Horizon
+from headrace_service.domain.inflow_risk import InflowRisk
 from headrace_service.domain.markets import LoadBlock, ReserveMarket
 from headrace_service.domain.orders import Bids, BlockPeriod, MarketRules
 from headrace_service.domain.series import Series
@@ -53,7 +54,10 @@ class DayAheadRequest(RiverRequest):
 
 
 class SolveMidTermRequest(SeasonalRequest):
+    inflow_risk: InflowRisk | None = None
+    mandate: MandateTerms | None = None
     report_stochastic_value: bool = False
+    report_shadow_prices: bool = False
 
 
 class ComputeWaterValuesRequest(SeasonalRequest):

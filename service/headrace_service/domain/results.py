@@ -41,6 +41,14 @@ class Violation:
 
 
 @dataclass(frozen=True)
+class Outcomes:
+    mean: float
+    standard_deviation: float
+    lowest: float
+    highest: float
+
+
+@dataclass(frozen=True)
 class Report:
     status: Status
     objective_value: float | None = None
@@ -52,6 +60,7 @@ class Report:
     solver: str = ""
     solve_time: timedelta = timedelta()
     breakdown: ValueBreakdown | None = None
+    outcomes: Outcomes | None = None
 
 
 @dataclass(frozen=True, eq=False)

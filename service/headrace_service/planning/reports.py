@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from headrace_service.domain.base import Floats
 from headrace_service.domain.case import Case
 from headrace_service.domain.faults import quoted
 from headrace_service.domain.handover import value_before
-from headrace_service.domain.results import Report, ValueBreakdown, Violation
+from headrace_service.domain.results import Outcomes, Report, ValueBreakdown, Violation
 from headrace_service.planning.giving import least_giving
 from headrace_service.planning.optimise import NoPlanError, solver_for
 from headrace_service.planning.review import Reviewed, objective_value
@@ -41,6 +42,7 @@ def report_plan(
         relative_gap=gap if bounded else None,
         market_revenue=revenue,
         breakdown=ValueBreakdown.expected([each.breakdown for each in reviewed], chances),
+        outcomes=_outcomes(np.array([each.breakdown.total for each in reviewed]), np.array(chances)),
         **common_fields(
             case,
             budget,
@@ -48,6 +50,13 @@ def report_plan(
             [*_head_warnings(case, reviewed), *warnings],
         ),
     )
+
+
+def _outcomes(totals: Floats, chances: Floats) -> Outcomes | None:
+    if len(totals) == 1:
+        return None
+    mean, possible = float(chances @ totals), totals[chances > 0]
+    return Outcomes(mean, float(np.sqrt(chances @ (totals - mean) ** 2)), possible.min(), possible.max())
 
 
 def report_failure(case: Case, error: NoPlanError | UnrunnableError, budget: Budget) -> Report:

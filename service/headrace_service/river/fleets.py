@@ -29,7 +29,8 @@ class Fleet:
     points: Points | None = None
     segments: list[Ints] = field(default_factory=list)
     whole: bool = False
-    capacity_rows: Ints | None = None
+    # The rows that share out its time, each with its own part of them.
+    time_rows: list[tuple[Ints, Linear]] = field(default_factory=list)
 
     @property
     def lead(self) -> Machine:
@@ -83,7 +84,8 @@ def add_fleet(ledger: Ledger, machines: list[Machine], points: Points, pinned: I
         fleet.running = program.add_columns(f"{lead.id} running", count, lower=lower, upper=upper, integer=True)
         program.require(f"{lead.id} running", running.equals(fleet.running))
     else:
-        fleet.capacity_rows = program.require(f"{lead.id} time", running.within(size if case.on_off else -np.inf, size))
+        rows = program.require(f"{lead.id} time", running.within(size if case.on_off else -np.inf, size))
+        fleet.time_rows.append((rows, running))
     if case.on_off:
         _stay_on_curve(ledger, fleet, points)
     _hold_reserves(ledger, fleet, points)
@@ -143,7 +145,9 @@ def keep_pumps_and_turbines_apart(ledger: Ledger, fleets: list[Fleet]) -> None:
         opposed = ledger.case.network.opposed(pump.lead)
         for turbines in (fleet for fleet in fleets if fleet.lead in opposed):
             name = f"{pump.lead.id} or {turbines.lead.id}"
-            ledger.program.require(name, pump.running + turbines.running / turbines.size <= 1.0)
+            rows = ledger.program.require(name, pump.running + turbines.running / turbines.size <= 1.0)
+            pump.time_rows.append((rows, pump.running))
+            turbines.time_rows.append((rows, turbines.running / turbines.size))
             if not ledger.case.on_off:
                 lean = pump.discharge - turbines.discharge
                 ledger.program.exclusions.append(

@@ -31,6 +31,8 @@ class Ledger:
         self.case, self.elastic = case, elastic
         self.program, self.slots = program, Slots(case)
         self.gives: list[Give] = []
+        # By reserve market and slot, where the offer has columns of its own.
+        self.offers: dict[str, Linear] = {}
         self._income: list[Linear] = []
         self._revenue: list[Linear] = []
         self._steering: list[Linear] = []

@@ -88,6 +88,7 @@ def sell_reserve(ledger: Ledger, market: StepReserve, held: Linear) -> list[Boun
         return []
     obligation = market.obligation[slots.step]
     offer = program.add_columns(f"{market.id} offer", slots.count, upper=market.max_offer[slots.step])
+    ledger.offers[market.id] = offer
     short = ledger.slack(market.id, breaches.RESERVE_SHORT, obligation > 0, slots.hours, None)
     rows = program.require(f"{market.id} held", (offer - held - short).equals(-obligation))
     ledger.sell(offer * earnings)
