@@ -45,10 +45,11 @@ if TYPE_CHECKING:
     from headrace import orders as orders
     from headrace import rules as rules
     from headrace import tables as tables
+    from headrace import what_if as what_if
 else:
 
     def __getattr__(name: str) -> ModuleType:
         """Imports pandas only for those who ask for tables."""
-        if name in ("orders", "rules", "tables"):
+        if name in ("orders", "rules", "tables", "what_if"):
             return importlib.import_module(f"headrace.{name}")
         raise AttributeError(f"module 'headrace' has no attribute {name!r}")

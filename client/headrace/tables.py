@@ -77,6 +77,37 @@ def blocks(bids: v1.Bids | v1.OptimizeBidsResponse, *, time_zone: str = "UTC") -
     return periods.join(_records(v1.BlockBid, offered, time_zone))
 
 
+def shadow_prices(reply: v1.SolveMidTermResponse) -> pd.DataFrame:
+    """What one more unit of each limit and capacity would earn, by (id, kind), the dearest first."""
+    prices = reply.shadow_prices
+    table = pd.DataFrame({"unit": [it.unit for it in prices], "total": [it.total for it in prices]})
+    return table.set_index(_price_names(reply)).sort_values("total", ascending=False, kind="stable")
+
+
+def shadow_prices_by_step(reply: v1.SolveMidTermResponse, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """A row for each step, and columns by (id, kind)."""
+    names, values = _price_names(reply), np.array([it.by_step[:] for it in reply.shadow_prices])
+    return pd.DataFrame(values.T, index=_step_starts(reply, time_zone), columns=names)
+
+
+def _price_names(reply: v1.SolveMidTermResponse) -> pd.MultiIndex:
+    if not reply.shadow_prices:
+        raise ValueError("The reply has no shadow prices. Set report_shadow_prices, and see the report's warnings.")
+    names = [(it.id, v1.ShadowPrice.Kind.Name(it.kind).removeprefix("KIND_").lower()) for it in reply.shadow_prices]
+    return pd.MultiIndex.from_tuples(names, names=["id", "kind"])
+
+
+def risk_volumes(reply: v1.SolveMidTermResponse, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """The plan's end-of-step volumes under each inflow scenario: rows by (scenario, start_time)."""
+    if not (scenarios := reply.inflow_exposure.scenarios):
+        raise ValueError("The reply has no inflow exposure. Set inflow_risk, and see the report's status.")
+    tables = [
+        pd.DataFrame({name: it.volumes_mm3[name].values[:] for name in sorted(it.volumes_mm3)}) for it in scenarios
+    ]
+    starts = _step_starts(reply, time_zone)[: len(tables[0])]
+    return pd.concat([table.set_index(starts) for table in tables], keys=range(len(tables)), names=["scenario"])
+
+
 def water_values(reply: v1.ComputeWaterValuesResponse | v1.OptimizeDecisionRulesResponse) -> pd.DataFrame:
     """What water is worth now, by reservoir. One whose water makes no power has no value per MWh."""
     columns = {"value_per_mm3": dict(reply.values_per_mm3), "value_per_mwh": dict(reply.values_per_mwh)}

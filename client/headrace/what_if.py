@@ -83,7 +83,9 @@ def _scale(series: v1.Series, factor: float) -> None:
         series.values[:] = [value * factor for value in series.values]
 
 
-def _checked_against(base: v1.SolveMidTermRequest, others: list[v1.SolveMidTermRequest], step_count: int) -> v1.SolveMidTermRequest:
+def _checked_against(
+    base: v1.SolveMidTermRequest, others: list[v1.SolveMidTermRequest], step_count: int
+) -> v1.SolveMidTermRequest:
     """At a coverage of 0 the plan stays the same, and the reply holds its volumes under the others' inflows."""
     request = _copy(base)
     request.inflow_risk.step_count = step_count
@@ -116,14 +118,20 @@ def _figures(
     }
 
 
-def _sales(request: v1.SolveMidTermRequest, hours: NDArray[np.float64], made: v1.Schedule, priced: v1.Schedule) -> float:
+def _sales(
+    request: v1.SolveMidTermRequest, hours: NDArray[np.float64], made: v1.Schedule, priced: v1.Schedule
+) -> float:
     """One schedule's power at another's prices, weighed by its probability and not discounted."""
     blocks = zip(_blocks(request, made), _blocks(request, priced), strict=True)
-    hourly = sum(share * np.multiply(own.net_power_mw[:], other.price_per_mwh[:]) for (share, own), (_, other) in blocks)
+    hourly = sum(
+        share * np.multiply(own.net_power_mw[:], other.price_per_mwh[:]) for (share, own), (_, other) in blocks
+    )
     return float(made.probability * np.sum(hours * hourly))
 
 
-def _blocks(request: v1.SolveMidTermRequest, plan: v1.Schedule) -> Iterator[tuple[float, v1.Schedule | v1.BlockSchedule]]:
+def _blocks(
+    request: v1.SolveMidTermRequest, plan: v1.Schedule
+) -> Iterator[tuple[float, v1.Schedule | v1.BlockSchedule]]:
     if not request.load_blocks:
         yield 1.0, plan
     for block in request.load_blocks:

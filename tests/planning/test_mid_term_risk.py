@@ -14,7 +14,9 @@ MWH = 250  # for each Mm3
 
 def risky(prices, inflows, coverage=1.0, *, risk=None, **fields):
     scenarios = [{"inflows_m3s": {"Lake": series(list(it))}} for it in inflows]
-    return one_lake(prices, hours=24, inflow_risk={"scenarios": scenarios, "coverage": coverage} | (risk or {}), **fields)
+    return one_lake(
+        prices, hours=24, inflow_risk={"scenarios": scenarios, "coverage": coverage} | (risk or {}), **fields
+    )
 
 
 def plain_optimum(prices, base, inflows, counted, start, water_value):
@@ -36,7 +38,11 @@ def plain_optimum(prices, base, inflows, counted, start, water_value):
 @pytest.mark.parametrize("seed", range(8))
 def test_each_coverage_reaches_the_optimum_of_a_balance_for_each_scenario(seed):
     draw = np.random.default_rng(seed)
-    prices, inflows, start = draw.uniform(-10, 70, 6).round(2), draw.uniform(0, 60, (10, 6)).round(2), draw.uniform(0, 10)
+    prices, inflows, start = (
+        draw.uniform(-10, 70, 6).round(2),
+        draw.uniform(0, 60, (10, 6)).round(2),
+        draw.uniform(0, 10),
+    )
     request = risky(list(prices), inflows, 1.0, risk={"other_coverages": [0.8, 0.5]}, inflow=30, volume=start)
     reply, ranked = CLIENT.solve_mid_term(request), np.argsort(inflows.sum(axis=1))
     for plan, counted in zip([reply, *reply.other_plans], [ranked, ranked[1:-1], ranked[2:-2]], strict=True):
@@ -72,7 +78,7 @@ def test_weekly_energy_and_achieved_price():
 
 def test_a_hard_volume_limit_counts_and_a_planning_band_does_not():
     def volume_under(**penalty):
-        river = {"limits": [limit("Licence", ["Lake"], "VOLUME", max=series(8), **penalty)]}
+        river = {"limits": [limit("Licence", ["Lake"], "VOLUME", max=8, **penalty)]}
         reply = CLIENT.solve_mid_term(risky([39] * 2, [[10, 0]], volume=8, river=river))
         return reply.schedules[0].reservoirs["Lake"].volume_mm3[0]
 
@@ -98,5 +104,5 @@ def test_faults_in_the_risk_are_named_at_once():
     with pytest.raises(headrace.InvalidRequestError) as refusal:
         CLIENT.solve_mid_term(request)
     named = {fault.field.removeprefix("inflow_risk") for fault in refusal.value.faults}
-    series_fields = {'.scenarios[0].inflows_m3s["Lake"].values', '.scenarios[0].inflows_m3s["Lak"]'}
+    series_fields = {'.scenarios[0].inflows_m3s["Lake"]', '.scenarios[0].inflows_m3s["Lak"]'}
     assert named == {"", ".coverage", ".other_coverages[0]", *series_fields}

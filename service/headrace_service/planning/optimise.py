@@ -88,9 +88,11 @@ def no_market(model: RiverModel) -> None:
     """All power sells at its price."""
 
 
-def optimise(case: Case, market: Market[T], effort: Effort, budget: Budget) -> Optimum[T]:
+def optimise(case: Case, market: Market[T], effort: Effort, budget: Budget, warm: Solver | None = None) -> Optimum[T]:
+    """A `warm` solver that has solved a program of the same shape starts from its basis."""
     head = case.network.follows_head
-    solver, first_effort = solver_for(case, looping=head), replace(effort, thorough=effort.thorough and not head)
+    solver = warm or solver_for(case, looping=head)
+    first_effort = replace(effort, thorough=effort.thorough and not head)
 
     def plan(around: Around | None) -> Optimum[T]:
         model = RiverModel(case, around=around)
