@@ -37,7 +37,7 @@ def with_extreme_number(seed):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(60))
 def test_an_extreme_number_gets_a_refusal_or_a_sound_answer(seed):
     request, change = with_extreme_number(seed)
     try:

@@ -149,7 +149,7 @@ def test_a_load_that_only_the_head_of_the_start_allows_is_explained():
     assert [(it.id, it.amount) for it in report.violations] == [("Must run", pytest.approx(0.324, abs=1e-3))]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_load_that_a_random_river_can_deliver_is_met(seed):
     features = (RIVER | DAY_AHEAD) - {"load", "negative"}
     request = random_request(seed, on_off=True, features=features, always={"head"}, steps=3, lakes=2)

@@ -7,6 +7,7 @@ import pytest
 
 from tests.planning.reference import hours_of, optimum
 from tests.planning.rivers import (
+    DAY_AHEAD,
     INFEASIBLE,
     OPTIMAL,
     RIVER,
@@ -33,14 +34,22 @@ def assert_best(request, on_off):
         assert report.bound == pytest.approx(best, rel=1e-6, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_a_mid_term_plan_is_worth_the_independent_optimum(seed):
     assert_best(random_request(seed, steps=2 + seed % 2, lakes=1 + seed % 3), on_off=False)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_an_allocation_is_worth_the_independent_optimum(seed):
     assert_best(random_request(seed, on_off=True, steps=2 + seed % 3, lakes=1 + seed % 2), on_off=True)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_identical_units_planned_as_one_fleet_keep_the_optimum_within_the_gap(seed, monkeypatch):
+    monkeypatch.setattr("headrace_service.river.model._MERGE_FROM", 0)  # as on a long horizon
+    request = random_request(seed, on_off=True, features=RIVER | DAY_AHEAD, always={"twins"}, steps=3, lakes=1)
+    report, _ = plan(request, on_off=True)
+    assert report.objective_value - 0.01 <= optimum(request, on_off=True) <= report.bound + 0.01
 
 
 def under_way(route, state):

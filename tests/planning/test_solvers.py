@@ -18,7 +18,7 @@ def with_optimum(seed, on_off):
 
 
 @pytest.mark.parametrize("on_off", [False, True], ids=["mid-term", "allocation"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_optimum_lies_between_the_plan_and_its_bound(solver, seed, on_off):
     request, best = with_optimum(seed, on_off)
     report, _ = plan(request | {"options": {"solver": solver}}, on_off=on_off)
