@@ -17,7 +17,7 @@ from tests.planning.test_time import two_lakes
 REFUSED_VALUES = {"SolveOptions.time_limit": "-1s", "SolveOptions.relative_gap": -1, "SolveOptions.seed": -1}
 # A unit that shares its step never starts or stops, and may pass through a zone.
 ON_OFF_ONLY = ("start_cost", "stop_cost", "min_up_time", "min_down_time", "elapsed", "ForbiddenZone")
-TESTED_ELSEWHERE = ("SolveMidTermRequest.inflow_risk",)
+TESTED_ELSEWHERE = [f"SolveMidTermRequest.{it}" for it in ("inflow_risk", "mandate", "report_shadow_prices")]
 FLOODED = [{"discharge_m3s": 400, "level_m": 9}]
 BENT = [(20, 10), (60, 60), (100, 85)]
 
