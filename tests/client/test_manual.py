@@ -51,6 +51,8 @@ def test_an_example_request_is_answered_by_the_call_of_its_name(server, path):
     reply = server.call("rest", call, json.loads(text(path)))
     if call == "Validate":
         assert reply["river"]["capacity_mw"] == 43.2
+    elif call == "RunBacktest":
+        assert (reply["status"], len(reply["comparisons"])) == ("STATUS_FINISHED", 2)
     else:
         assert reply["report"]["status"] in ("STATUS_OPTIMAL", "STATUS_FEASIBLE")
         assert reply["report"]["market_revenue"] > 0

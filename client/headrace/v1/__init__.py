@@ -2,19 +2,25 @@
 
 from headrace.v1.allocation_pb2 import AllocateProductionRequest
 from headrace.v1.allocation_pb2 import AllocateProductionResponse
+from headrace.v1.backtest_pb2 import BacktestFigures
+from headrace.v1.backtest_pb2 import BacktestProgress
 from headrace.v1.bids_pb2 import BidCurve
+from headrace.v1.backtest_pb2 import BidStrategy
 from headrace.v1.bids_pb2 import Bids
 from headrace.v1.bids_pb2 import BlockBid
 from headrace.v1.bids_pb2 import BlockPeriod
 from headrace.v1.results_pb2 import BlockSchedule
 from headrace.v1.scenarios_pb2 import BuildScenarioTreeRequest
 from headrace.v1.scenarios_pb2 import BuildScenarioTreeResponse
+from headrace.v1.backtest_pb2 import Comparison
 from headrace.v1.water_values_pb2 import ComputeWaterValuesRequest
 from headrace.v1.water_values_pb2 import ComputeWaterValuesResponse
 from headrace.v1.watercourse_pb2 import Conduit
 from headrace.v1.decision_rules_pb2 import Covariances
 from headrace.v1.coupling_pb2 import Cut
+from headrace.v1.backtest_pb2 import DailyBacktest
 from headrace.v1.decision_rules_pb2 import DecisionRules
+from headrace.v1.backtest_pb2 import Difference
 from headrace.v1.coupling_pb2 import EndValue
 from headrace.v1.mid_term_pb2 import ExposedScenario
 from headrace.v1.watercourse_pb2 import FlowHistory
@@ -30,6 +36,8 @@ from headrace.v1.uncertainty_pb2 import LatticeStage
 from headrace.v1.watercourse_pb2 import LevelPoint
 from headrace.v1.watercourse_pb2 import Limit
 from headrace.v1.markets_pb2 import LoadBlock
+from headrace.v1.backtest_pb2 import LongTermBacktest
+from headrace.v1.backtest_pb2 import LongTermStrategy
 from headrace.v1.mid_term_pb2 import Mandate
 from headrace.v1.mid_term_pb2 import MandateTerms
 from headrace.v1.bids_pb2 import MarketRules
@@ -55,6 +63,8 @@ from headrace.v1.uncertainty_pb2 import RiskAversion
 from headrace.v1.validation_pb2 import RiverFigures
 from headrace.v1.decision_rules_pb2 import Rule
 from headrace.v1.decision_rules_pb2 import RulesSimulation
+from headrace.v1.backtest_pb2 import RunBacktestRequest
+from headrace.v1.backtest_pb2 import RunBacktestResponse
 from headrace.v1.uncertainty_pb2 import ScenarioTree
 from headrace.v1.results_pb2 import Schedule
 from headrace.v1.time_pb2 import Series
@@ -67,6 +77,8 @@ from headrace.v1.watercourse_pb2 import State
 from headrace.v1.decision_rules_pb2 import StepRule
 from headrace.v1.results_pb2 import StepValues
 from headrace.v1.mid_term_pb2 import StochasticValue
+from headrace.v1.backtest_pb2 import StrategyProgress
+from headrace.v1.backtest_pb2 import StrategyResult
 from headrace.v1.watercourse_pb2 import TailwaterPoint
 from headrace.v1.coupling_pb2 import Target
 from headrace.v1.uncertainty_pb2 import TreeNode
@@ -87,19 +99,25 @@ from headrace.v1.results_pb2 import WaterwaySchedule
 __all__ = [
     "AllocateProductionRequest",
     "AllocateProductionResponse",
+    "BacktestFigures",
+    "BacktestProgress",
     "BidCurve",
+    "BidStrategy",
     "Bids",
     "BlockBid",
     "BlockPeriod",
     "BlockSchedule",
     "BuildScenarioTreeRequest",
     "BuildScenarioTreeResponse",
+    "Comparison",
     "ComputeWaterValuesRequest",
     "ComputeWaterValuesResponse",
     "Conduit",
     "Covariances",
     "Cut",
+    "DailyBacktest",
     "DecisionRules",
+    "Difference",
     "EndValue",
     "ExposedScenario",
     "FlowHistory",
@@ -115,6 +133,8 @@ __all__ = [
     "LevelPoint",
     "Limit",
     "LoadBlock",
+    "LongTermBacktest",
+    "LongTermStrategy",
     "Mandate",
     "MandateTerms",
     "MarketRules",
@@ -140,6 +160,8 @@ __all__ = [
     "RiverFigures",
     "Rule",
     "RulesSimulation",
+    "RunBacktestRequest",
+    "RunBacktestResponse",
     "ScenarioTree",
     "Schedule",
     "Series",
@@ -152,6 +174,8 @@ __all__ = [
     "StepRule",
     "StepValues",
     "StochasticValue",
+    "StrategyProgress",
+    "StrategyResult",
     "TailwaterPoint",
     "Target",
     "TreeNode",

@@ -23,6 +23,7 @@ _sym_db = _symbol_database.Default()
 
 
 from headrace.v1 import allocation_pb2 as headrace_dot_v1_dot_allocation__pb2
+from headrace.v1 import backtest_pb2 as headrace_dot_v1_dot_backtest__pb2
 from headrace.v1 import bids_pb2 as headrace_dot_v1_dot_bids__pb2
 from headrace.v1 import decision_rules_pb2 as headrace_dot_v1_dot_decision__rules__pb2
 from headrace.v1 import mid_term_pb2 as headrace_dot_v1_dot_mid__term__pb2
@@ -31,13 +32,13 @@ from headrace.v1 import validation_pb2 as headrace_dot_v1_dot_validation__pb2
 from headrace.v1 import water_values_pb2 as headrace_dot_v1_dot_water__values__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19headrace/v1/service.proto\x12\x0bheadrace.v1\x1a\x1cheadrace/v1/allocation.proto\x1a\x16headrace/v1/bids.proto\x1a headrace/v1/decision_rules.proto\x1a\x1aheadrace/v1/mid_term.proto\x1a\x1bheadrace/v1/scenarios.proto\x1a\x1cheadrace/v1/validation.proto\x1a\x1eheadrace/v1/water_values.proto2\xa6\x05\n\x0fHeadraceService\x12S\n\x0cSolveMidTerm\x12 .headrace.v1.SolveMidTermRequest\x1a!.headrace.v1.SolveMidTermResponse\x12\x65\n\x12\x43omputeWaterValues\x12&.headrace.v1.ComputeWaterValuesRequest\x1a\'.headrace.v1.ComputeWaterValuesResponse\x12S\n\x0cOptimizeBids\x12 .headrace.v1.OptimizeBidsRequest\x1a!.headrace.v1.OptimizeBidsResponse\x12\x65\n\x12\x41llocateProduction\x12&.headrace.v1.AllocateProductionRequest\x1a\'.headrace.v1.AllocateProductionResponse\x12n\n\x15OptimizeDecisionRules\x12).headrace.v1.OptimizeDecisionRulesRequest\x1a*.headrace.v1.OptimizeDecisionRulesResponse\x12\x62\n\x11\x42uildScenarioTree\x12%.headrace.v1.BuildScenarioTreeRequest\x1a&.headrace.v1.BuildScenarioTreeResponse\x12G\n\x08Validate\x12\x1c.headrace.v1.ValidateRequest\x1a\x1d.headrace.v1.ValidateResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19headrace/v1/service.proto\x12\x0bheadrace.v1\x1a\x1cheadrace/v1/allocation.proto\x1a\x1aheadrace/v1/backtest.proto\x1a\x16headrace/v1/bids.proto\x1a headrace/v1/decision_rules.proto\x1a\x1aheadrace/v1/mid_term.proto\x1a\x1bheadrace/v1/scenarios.proto\x1a\x1cheadrace/v1/validation.proto\x1a\x1eheadrace/v1/water_values.proto2\xf8\x05\n\x0fHeadraceService\x12S\n\x0cSolveMidTerm\x12 .headrace.v1.SolveMidTermRequest\x1a!.headrace.v1.SolveMidTermResponse\x12\x65\n\x12\x43omputeWaterValues\x12&.headrace.v1.ComputeWaterValuesRequest\x1a\'.headrace.v1.ComputeWaterValuesResponse\x12S\n\x0cOptimizeBids\x12 .headrace.v1.OptimizeBidsRequest\x1a!.headrace.v1.OptimizeBidsResponse\x12\x65\n\x12\x41llocateProduction\x12&.headrace.v1.AllocateProductionRequest\x1a\'.headrace.v1.AllocateProductionResponse\x12n\n\x15OptimizeDecisionRules\x12).headrace.v1.OptimizeDecisionRulesRequest\x1a*.headrace.v1.OptimizeDecisionRulesResponse\x12\x62\n\x11\x42uildScenarioTree\x12%.headrace.v1.BuildScenarioTreeRequest\x1a&.headrace.v1.BuildScenarioTreeResponse\x12P\n\x0bRunBacktest\x12\x1f.headrace.v1.RunBacktestRequest\x1a .headrace.v1.RunBacktestResponse\x12G\n\x08Validate\x12\x1c.headrace.v1.ValidateRequest\x1a\x1d.headrace.v1.ValidateResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'headrace.v1.service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_HEADRACESERVICE']._serialized_start=250
-  _globals['_HEADRACESERVICE']._serialized_end=928
+  _globals['_HEADRACESERVICE']._serialized_start=278
+  _globals['_HEADRACESERVICE']._serialized_end=1038
 # @@protoc_insertion_point(module_scope)

@@ -4,6 +4,7 @@ import grpc
 import warnings
 
 from headrace.v1 import allocation_pb2 as headrace_dot_v1_dot_allocation__pb2
+from headrace.v1 import backtest_pb2 as headrace_dot_v1_dot_backtest__pb2
 from headrace.v1 import bids_pb2 as headrace_dot_v1_dot_bids__pb2
 from headrace.v1 import decision_rules_pb2 as headrace_dot_v1_dot_decision__rules__pb2
 from headrace.v1 import mid_term_pb2 as headrace_dot_v1_dot_mid__term__pb2
@@ -72,6 +73,11 @@ class HeadraceServiceStub:
                 request_serializer=headrace_dot_v1_dot_scenarios__pb2.BuildScenarioTreeRequest.SerializeToString,
                 response_deserializer=headrace_dot_v1_dot_scenarios__pb2.BuildScenarioTreeResponse.FromString,
                 _registered_method=True)
+        self.RunBacktest = channel.unary_unary(
+                '/headrace.v1.HeadraceService/RunBacktest',
+                request_serializer=headrace_dot_v1_dot_backtest__pb2.RunBacktestRequest.SerializeToString,
+                response_deserializer=headrace_dot_v1_dot_backtest__pb2.RunBacktestResponse.FromString,
+                _registered_method=True)
         self.Validate = channel.unary_unary(
                 '/headrace.v1.HeadraceService/Validate',
                 request_serializer=headrace_dot_v1_dot_validation__pb2.ValidateRequest.SerializeToString,
@@ -126,6 +132,13 @@ class HeadraceServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def RunBacktest(self, request, context):
+        """Replays history, and compares what strategies would have earned.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Validate(self, request, context):
         """Checks a request without solving it, and gives its size and the river's key figures.
         """
@@ -165,6 +178,11 @@ def add_HeadraceServiceServicer_to_server(servicer, server):
                     servicer.BuildScenarioTree,
                     request_deserializer=headrace_dot_v1_dot_scenarios__pb2.BuildScenarioTreeRequest.FromString,
                     response_serializer=headrace_dot_v1_dot_scenarios__pb2.BuildScenarioTreeResponse.SerializeToString,
+            ),
+            'RunBacktest': grpc.unary_unary_rpc_method_handler(
+                    servicer.RunBacktest,
+                    request_deserializer=headrace_dot_v1_dot_backtest__pb2.RunBacktestRequest.FromString,
+                    response_serializer=headrace_dot_v1_dot_backtest__pb2.RunBacktestResponse.SerializeToString,
             ),
             'Validate': grpc.unary_unary_rpc_method_handler(
                     servicer.Validate,
@@ -336,6 +354,33 @@ class HeadraceService:
             '/headrace.v1.HeadraceService/BuildScenarioTree',
             headrace_dot_v1_dot_scenarios__pb2.BuildScenarioTreeRequest.SerializeToString,
             headrace_dot_v1_dot_scenarios__pb2.BuildScenarioTreeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RunBacktest(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/headrace.v1.HeadraceService/RunBacktest',
+            headrace_dot_v1_dot_backtest__pb2.RunBacktestRequest.SerializeToString,
+            headrace_dot_v1_dot_backtest__pb2.RunBacktestResponse.FromString,
             options,
             channel_credentials,
             insecure,

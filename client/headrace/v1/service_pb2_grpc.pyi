@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from grpc import aio as _aio
 from headrace.v1 import allocation_pb2 as _allocation_pb2
+from headrace.v1 import backtest_pb2 as _backtest_pb2
 from headrace.v1 import bids_pb2 as _bids_pb2
 from headrace.v1 import decision_rules_pb2 as _decision_rules_pb2
 from headrace.v1 import mid_term_pb2 as _mid_term_pb2
@@ -53,6 +54,8 @@ class HeadraceServiceStub:
     """Finds a long-term release policy that is feasible for a whole band of outcomes."""
     BuildScenarioTree: _grpc.UnaryUnaryMultiCallable[_scenarios_pb2.BuildScenarioTreeRequest, _scenarios_pb2.BuildScenarioTreeResponse]
     """Reduces many scenarios to a tree."""
+    RunBacktest: _grpc.UnaryUnaryMultiCallable[_backtest_pb2.RunBacktestRequest, _backtest_pb2.RunBacktestResponse]
+    """Replays history, and compares what strategies would have earned."""
     Validate: _grpc.UnaryUnaryMultiCallable[_validation_pb2.ValidateRequest, _validation_pb2.ValidateResponse]
     """Checks a request without solving it, and gives its size and the river's key figures."""
 
@@ -75,6 +78,8 @@ class HeadraceServiceAsyncStub(HeadraceServiceStub):
     """Finds a long-term release policy that is feasible for a whole band of outcomes."""
     BuildScenarioTree: _aio.UnaryUnaryMultiCallable[_scenarios_pb2.BuildScenarioTreeRequest, _scenarios_pb2.BuildScenarioTreeResponse]  # type: ignore[assignment]
     """Reduces many scenarios to a tree."""
+    RunBacktest: _aio.UnaryUnaryMultiCallable[_backtest_pb2.RunBacktestRequest, _backtest_pb2.RunBacktestResponse]  # type: ignore[assignment]
+    """Replays history, and compares what strategies would have earned."""
     Validate: _aio.UnaryUnaryMultiCallable[_validation_pb2.ValidateRequest, _validation_pb2.ValidateResponse]  # type: ignore[assignment]
     """Checks a request without solving it, and gives its size and the river's key figures."""
 
@@ -130,6 +135,14 @@ class HeadraceServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_scenarios_pb2.BuildScenarioTreeResponse, _abc.Awaitable[_scenarios_pb2.BuildScenarioTreeResponse]]:
         """Reduces many scenarios to a tree."""
+
+    @_abc_1.abstractmethod
+    def RunBacktest(
+        self,
+        request: _backtest_pb2.RunBacktestRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_backtest_pb2.RunBacktestResponse, _abc.Awaitable[_backtest_pb2.RunBacktestResponse]]:
+        """Replays history, and compares what strategies would have earned."""
 
     @_abc_1.abstractmethod
     def Validate(

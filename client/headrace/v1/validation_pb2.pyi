@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from headrace.v1 import allocation_pb2 as _allocation_pb2
+from headrace.v1 import backtest_pb2 as _backtest_pb2
 from headrace.v1 import bids_pb2 as _bids_pb2
 from headrace.v1 import decision_rules_pb2 as _decision_rules_pb2
 from headrace.v1 import mid_term_pb2 as _mid_term_pb2
@@ -38,6 +39,7 @@ class ValidateRequest(_message.Message):
     ALLOCATE_PRODUCTION_FIELD_NUMBER: _builtins.int
     OPTIMIZE_DECISION_RULES_FIELD_NUMBER: _builtins.int
     BUILD_SCENARIO_TREE_FIELD_NUMBER: _builtins.int
+    RUN_BACKTEST_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def solve_mid_term(self) -> _mid_term_pb2.SolveMidTermRequest: ...
     @_builtins.property
@@ -50,6 +52,10 @@ class ValidateRequest(_message.Message):
     def optimize_decision_rules(self) -> _decision_rules_pb2.OptimizeDecisionRulesRequest: ...
     @_builtins.property
     def build_scenario_tree(self) -> _scenarios_pb2.BuildScenarioTreeRequest: ...
+    @_builtins.property
+    def run_backtest(self) -> _backtest_pb2.RunBacktestRequest:
+        """The size and the inflow are those of the first day of a daily backtest."""
+
     def __init__(
         self,
         *,
@@ -59,12 +65,13 @@ class ValidateRequest(_message.Message):
         allocate_production: _allocation_pb2.AllocateProductionRequest | None = ...,
         optimize_decision_rules: _decision_rules_pb2.OptimizeDecisionRulesRequest | None = ...,
         build_scenario_tree: _scenarios_pb2.BuildScenarioTreeRequest | None = ...,
+        run_backtest: _backtest_pb2.RunBacktestRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "request", b"request", "solve_mid_term", b"solve_mid_term"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "request", b"request", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "request", b"request", "solve_mid_term", b"solve_mid_term"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "request", b"request", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["solve_mid_term", "compute_water_values", "optimize_bids", "allocate_production", "optimize_decision_rules", "build_scenario_tree"]  # noqa: Y015
+    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["solve_mid_term", "compute_water_values", "optimize_bids", "allocate_production", "optimize_decision_rules", "build_scenario_tree", "run_backtest"]  # noqa: Y015
     _WhichOneofArgType_request: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_request) -> _WhichOneofReturnType_request | None: ...
 

@@ -43,6 +43,7 @@ _PLANNERS = {
     "OptimizeBids": "headrace_service.planning.bids",
     "AllocateProduction": "headrace_service.planning.allocation",
     "OptimizeDecisionRules": "headrace_service.planning.decision_rules",
+    "RunBacktest": "headrace_service.planning.backtest",
     "Validate": "headrace_service.planning.validation",
 }
 

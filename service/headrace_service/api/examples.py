@@ -1,9 +1,10 @@
 """A small request for each call, which can be sent as it is from /docs."""
 
+from datetime import date, timedelta
 from typing import Any
 
 _CURVE = {"points": [{"discharge_m3s": 20, "power_mw": 17}, {"discharge_m3s": 50, "power_mw": 45}]}
-_RIVER = {
+_RIVER: dict[str, Any] = {
     "watercourse": {
         "reservoirs": [{"id": "Lake", "max_volume_mm3": 10}],
         "plants": [{"id": "Plant", "source": "Lake", "units": [{"id": "G1", "curves": [_CURVE], "start_cost": 100}]}],
@@ -26,6 +27,10 @@ _TREE = {
     ],
     "base": _INFLOWS,
 }
+_PAST_PRICES = {
+    "times": [f"{date(2025, 12, 22) + timedelta(days=day)}T00:00:00+01:00" for day in range(16)],
+    "values": [38, 44, 31, 29, 35, 47, 42, 55, 49, 36, 27, 41, 46, 39, 52, 37],
+}
 
 EXAMPLES: dict[str, dict[str, Any]] = {
     "SolveMidTerm": {**_RIVER, "forecast": _FORECAST},
@@ -37,6 +42,12 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "forecast": _FORECAST,
         "price_uncertainty": {"values": [0.3]},
         "inflow_uncertainty": {"values": [0.2]},
+    },
+    "RunBacktest": {
+        **_RIVER,
+        "horizon": {**_RIVER["horizon"], "spans": [{"step": "3600s", "day_count": 2}]},
+        "history": {"price_per_mwh": _PAST_PRICES, **_INFLOWS},
+        "daily": {"water_value": _RIVER["end_value"]},
     },
     "Validate": {"solve_mid_term": {**_RIVER, "forecast": _FORECAST}},
 }

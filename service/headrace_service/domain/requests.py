@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 from typing import Literal
 
+from headrace_service.domain.backtest import BacktestProgress, DailyBacktest, LongTermBacktest
 from headrace_service.domain.band_reading import Covariances
 from headrace_service.domain.base import Model
 from headrace_service.domain.coupling import EndValue, MandateTerms, ProductionTarget, Target
@@ -94,9 +95,24 @@ class AllocateProductionRequest(DayAheadRequest):
     report_marginal_costs: bool = False
 
 
+class RunBacktestRequest(Model):
+    watercourse: Watercourse = Watercourse()
+    state: State = State()
+    horizon: Horizon = Horizon()
+    history: Forecast = Forecast()
+    daily: DailyBacktest | None = None
+    long_term: LongTermBacktest | None = None
+    end_value: EndValue | None = None
+    options: SolveOptions = SolveOptions()
+    resume_from: BacktestProgress | None = None
+    piece_period_count: int | None = None
+    piece_time: timedelta | None = None
+
+
 class ValidateRequest(Model):
     solve_mid_term: SolveMidTermRequest | None = None
     compute_water_values: ComputeWaterValuesRequest | None = None
     optimize_bids: OptimizeBidsRequest | None = None
     allocate_production: AllocateProductionRequest | None = None
     optimize_decision_rules: OptimizeDecisionRulesRequest | None = None
+    run_backtest: RunBacktestRequest | None = None

@@ -35,7 +35,7 @@ def by_step(
         return zeros
     means = timed_means(series, steps)
     if (lacking := np.flatnonzero(np.isnan(means) & needed)).size:
-        breaks, _ = _pieces(series, steps)
+        breaks, _ = pieces(series, steps)
         until = f" to {iso(moment(breaks[-1]))}" if len(series.times) > 1 else ""
         step = f"{iso(steps.time(lacking[0]))} to {iso(steps.time(lacking[0] + 1))}"
         description = f"holds from {iso(series.times[0])}{until}, which leaves out the step from {step}."
@@ -53,7 +53,11 @@ def non_negative_by_step(field: str, series: Series, steps: Steps | None, findin
 
 def timed_means(series: Series, steps: Steps) -> Floats:
     """Time-weighted means of a sound series with times, NaN in a step that it does not wholly cover."""
-    breaks, values = _pieces(series, steps)
+    return piece_means(*pieces(series, steps), steps)
+
+
+def piece_means(breaks: Floats, values: Floats, steps: Steps) -> Floats:
+    """The same for a series that is given as its `pieces`."""
     edges = steps.edges.astype(float)
     cuts = np.union1d(edges, breaks[(breaks > edges[0]) & (breaks < edges[-1])])
     held = np.concatenate([[np.nan], values, [np.nan]])[np.searchsorted(breaks, cuts[:-1], side="right")]
@@ -87,7 +91,7 @@ def _check_yearly(field: str, times: tuple[datetime, ...], findings: Findings) -
         findings.add(f"{field}.times", Reason.INCONSISTENT, description)
 
 
-def _pieces(series: Series, steps: Steps) -> tuple[Floats, Floats]:
+def pieces(series: Series, steps: Steps) -> tuple[Floats, Floats]:
     """values[i] holds from breaks[i] to breaks[i + 1]."""
     if series.repeats_yearly:
         return _unroll(series, steps.zone, steps.local(0).year, steps.local(steps.count).year)

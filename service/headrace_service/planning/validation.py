@@ -8,7 +8,7 @@ from headrace_service.domain.base import MM3_PER_M3S_HOUR
 from headrace_service.domain.case import Case
 from headrace_service.domain.faults import Fault, InvalidRequestError, Reason
 from headrace_service.domain.requests import ValidateRequest
-from headrace_service.planning import allocation, bids, decision_rules, mid_term, water_values
+from headrace_service.planning import allocation, backtest, bids, decision_rules, mid_term, water_values
 from headrace_service.planning.reports import ramping_warnings
 from headrace_service.programs.budget import Budget
 from headrace_service.river.model import RiverModel
@@ -78,6 +78,8 @@ def check(request: ValidateRequest) -> Case:
             return allocation.check(request.allocate_production).case
         if request.optimize_decision_rules:
             return decision_rules.check(request.optimize_decision_rules).case
+        if request.run_backtest:
+            return backtest.check(request.run_backtest).case
     except InvalidRequestError as error:
         call = next(name for name, given in request if given)
         raise InvalidRequestError(replace(fault, field=f"{call}.{fault.field}") for fault in error.faults) from None

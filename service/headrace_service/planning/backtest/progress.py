@@ -1,0 +1,64 @@
+"""The progress that a backtest starts from: none, or an earlier reply's."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import orjson
+
+from headrace_service.domain.backtest import FORMAT_VERSION, BacktestProgress, StrategyProgress
+from headrace_service.domain.coupling import check_end_value
+from headrace_service.domain.faults import Fault, Findings, InvalidRequestError, Reason
+from headrace_service.domain.requests import RunBacktestRequest
+from headrace_service.domain.watercourse_checks import check_state
+from headrace_service.planning.backtest.setting import Backtest
+
+_MEND = "Send the progress as it was returned."
+
+
+def fingerprint(request: RunBacktestRequest) -> str:
+    """Of the fields that were set, so that new fields in later versions do not change it."""
+    free: Any = {"resume_from": True, "piece_period_count": True, "piece_time": True, "options": True}
+    fields = request.model_dump(mode="json", exclude_unset=True, exclude=free)
+    fields["options"] = request.options.model_dump(mode="json", exclude_unset=True, exclude={"time_limit"})
+    return hashlib.sha256(orjson.dumps(fields, option=orjson.OPT_SORT_KEYS)).hexdigest()
+
+
+def read_progress(request: RunBacktestRequest, backtest: Backtest) -> BacktestProgress:
+    given, digest = request.resume_from, fingerprint(request)
+    if given is None:
+        strategies = tuple(StrategyProgress(id=name, state=request.state) for name in backtest.names)
+        return BacktestProgress(format_version=FORMAT_VERSION, fingerprint=digest, strategies=strategies)
+    if given.format_version != FORMAT_VERSION:
+        mend = "Resume on the service that made it, or leave resume_from out to start again."
+        description = f"is {given.format_version}, and this service reads {FORMAT_VERSION}. {mend}"
+        raise InvalidRequestError([Fault("resume_from.format_version", Reason.OUT_OF_RANGE, description)])
+    if given.fingerprint != digest:
+        mend = "Send the request that it came from, or leave resume_from out to start again."
+        raise InvalidRequestError(
+            [Fault("resume_from", Reason.INCONSISTENT, f"is the progress of another request. {mend}")]
+        )
+    if faults := list(_damage(given, backtest)):
+        raise InvalidRequestError(faults)
+    return given
+
+
+def _damage(given: BacktestProgress, backtest: Backtest) -> Iterator[Fault]:
+    setting, network = backtest.setting, backtest.setting.case.network
+    if [strategy.id for strategy in given.strategies] != backtest.names:
+        yield Fault("resume_from.strategies", Reason.INCONSISTENT, f"are not those of the request. {_MEND}")
+        return
+    times = [setting.horizon.time(mark) for mark in setting.marks]
+    for index, strategy in enumerate(given.strategies):
+        field, found = f"resume_from.strategies[{index}]", Findings()
+        periods = [(period.start_time, period.end_time) for period in strategy.periods]
+        if periods != list(pairwise(times))[: min(len(periods), given.done + 1)]:
+            yield Fault(f"{field}.periods", Reason.INCONSISTENT, f"do not follow the horizon. {_MEND}")
+        check_state(strategy.state, network.watercourse, found)
+        yield from (replace(fault, field=f"{field}.{fault.field}") for fault in found.faults)
+    for index, value in enumerate(given.water_values):
+        check_end_value(value, network.reservoirs, found := Findings())
+        field = f"resume_from.water_values[{index}]"
+        yield from (replace(fault, field=fault.field.replace("end_value", field, 1)) for fault in found.faults)
