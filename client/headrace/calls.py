@@ -7,6 +7,7 @@ from typing import Any, Self, cast
 from google.protobuf.message import Message
 
 from headrace import v1
+from headrace.streaming import OnProgress
 
 Fields = Mapping[str, Any]
 
@@ -15,8 +16,15 @@ class BaseClient(ABC):
     """What the remote and the in-process client share."""
 
     @abstractmethod
-    def call(self, name: str, request: Message | Fields, timeout: float | None = None) -> Message:
-        """Makes a call by its name in the contract, such as "SolveMidTerm"."""
+    def call(
+        self,
+        name: str,
+        request: Message | Fields,
+        timeout: float | None = None,
+        *,
+        on_progress: OnProgress | None = None,
+    ) -> Message:
+        """Makes a call by its name in the contract, such as "SolveMidTerm". With `on_progress`, as a stream."""
 
     @abstractmethod
     def close(self) -> None:
@@ -73,8 +81,15 @@ class BaseAsyncClient(ABC):
     """The same calls, for asyncio."""
 
     @abstractmethod
-    async def call(self, name: str, request: Message | Fields, timeout: float | None = None) -> Message:
-        """Makes a call by its name in the contract, such as "SolveMidTerm"."""
+    async def call(
+        self,
+        name: str,
+        request: Message | Fields,
+        timeout: float | None = None,
+        *,
+        on_progress: OnProgress | None = None,
+    ) -> Message:
+        """Makes a call by its name in the contract, such as "SolveMidTerm". With `on_progress`, as a stream."""
 
     @abstractmethod
     async def close(self) -> None:

@@ -7,14 +7,16 @@ import re
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
+import grpc
 import orjson
 
 from headrace import __version__, json_text, orders, printing, reading, schema, v1
 from headrace.calls import BaseClient, Fields
-from headrace.client import Client
+from headrace.client import DEFAULT_RETRIES, Client
 from headrace.errors import (
     HeadraceError,
     InvalidRequestError,
@@ -23,6 +25,7 @@ from headrace.errors import (
     UnimplementedError,
 )
 from headrace.local import LocalClient, service_module
+from headrace.progress_bar import progress_bar
 from headrace.wording import shown
 
 FAILED, REFUSED = 1, 2
@@ -65,13 +68,15 @@ def _run(options: argparse.Namespace) -> None:
     call, request = options.call, _read_object(options.request)
     if options.validate and call != "Validate":
         call, request = "Validate", {re.sub(r"\B([A-Z])", r"_\1", call).lower(): request}
-    with _client(options.server) as client, _reserve_stdout() as out:
-        out.write(printing.to_json(client.call(call, request, options.timeout), indent=True) + b"\n")
+    with _client(options) as client, _reserve_stdout() as out:
+        with progress_bar(call) if options.progress else nullcontext() as show:
+            reply = client.call(call, request, options.timeout, on_progress=show)
+        out.write(printing.to_json(reply, indent=True) + b"\n")
 
 
 def _demo(options: argparse.Namespace) -> None:
     demo = service_module("demo", "`headrace demo`")
-    with _client(options.server) as client:
+    with _client(options) as client:
         demo.run(client)
 
 
@@ -100,10 +105,20 @@ def _matrix(options: argparse.Namespace) -> None:
         print("The bids also have blocks, which a matrix cannot hold. `headrace orders` has them.", file=sys.stderr)
 
 
-def _client(server: str | None) -> BaseClient:
+def _client(options: argparse.Namespace) -> BaseClient:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python would not see Ctrl-C until the solver returned.
+    files = {"root_certificates": options.tls_ca, "private_key": options.tls_key, "certificate_chain": options.tls_cert}
+    pems = {name: _read(file) for name, file in files.items() if file}
+    if options.server is None:
+        if pems or options.tls or options.token_file:
+            raise UsageError("A token or TLS is for a running service. Give its address with --server.")
+        return LocalClient()
+    if bool(options.tls_cert) != bool(options.tls_key):
+        raise UsageError("Give --tls-cert and --tls-key together.")
+    token = json_text.decode(_read(options.token_file), options.token_file) if options.token_file else None
+    credentials = grpc.ssl_channel_credentials(**pems) if pems or options.tls else None
     try:
-        return LocalClient() if server is None else Client(server)
+        return Client(options.server, credentials=credentials, token=token, retries=options.retries)
     except ValueError as error:
         raise UsageError(error) from None
 
@@ -168,6 +183,13 @@ def _serve_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _server_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--server", metavar="HOST:PORT", help=_SERVER_HELP)
+    remote = parser.add_argument_group("with --server")
+    remote.add_argument("--token-file", metavar="FILE", help="holds one bearer token")
+    remote.add_argument("--tls", action="store_true", help="use TLS, and trust the public authorities")
+    remote.add_argument("--tls-ca", metavar="FILE", help="use TLS, and trust this authority")
+    remote.add_argument("--tls-cert", metavar="FILE", help="this client's certificate, for mutual TLS")
+    remote.add_argument("--tls-key", metavar="FILE", help="its key")
+    remote.add_argument("--retries", type=int, default=DEFAULT_RETRIES, metavar="N", help="(default: %(default)s)")
 
 
 def _run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -176,6 +198,8 @@ def _run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("request", help="a JSON file, or - for standard input")
     parser.add_argument("--validate", action="store_true", help="check the request without solving it")
     parser.add_argument("--timeout", type=seconds, metavar="SECONDS", help="the call's deadline")
+    bar = "show a progress bar on stderr (default: if it is a terminal)"
+    parser.add_argument("--progress", action=argparse.BooleanOptionalAction, default=sys.stderr.isatty(), help=bar)
     _server_argument(parser)
 
 

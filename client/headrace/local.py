@@ -9,6 +9,7 @@ from google.protobuf.message import Message
 from headrace import schema
 from headrace.calls import BaseClient, Fields
 from headrace.errors import ServiceNotInstalledError
+from headrace.streaming import OnProgress
 
 
 def service_module(name: str, needed_by: str) -> ModuleType:
@@ -24,14 +25,21 @@ def service_module(name: str, needed_by: str) -> ModuleType:
 class LocalClient(BaseClient):
     """Solves in the calling thread, with the replies and errors of a server.
 
-    A timeout limits the search, but nothing stops a solver that overruns it.
+    A timeout limits the search, but nothing stops a solver that overruns it. Progress comes on another thread.
     """
 
     def __init__(self) -> None:
         self._service = service_module("api.in_process", "Solving in this process")
 
-    def call(self, name: str, request: Message | Fields, timeout: float | None = None) -> Message:
-        reply: Message = self._service.call(schema.method(name).name, request, timeout)
+    def call(
+        self,
+        name: str,
+        request: Message | Fields,
+        timeout: float | None = None,
+        *,
+        on_progress: OnProgress | None = None,
+    ) -> Message:
+        reply: Message = self._service.call(schema.method(name).name, request, timeout, on_progress=on_progress)
         return reply
 
     def close(self) -> None:

@@ -28,6 +28,7 @@ class Server:
     http: httpx.Client
     client: headrace.Client
     log: Path
+    probes: str | None
 
     def call(self, transport, name, request):
         """The reply in JSON form. A failure is raised as the SDK's error, whichever the transport."""
@@ -36,13 +37,43 @@ class Server:
         reply = self.http.post(f"/v1/{name}", content=json.dumps(request))
         if reply.is_success:
             return reply.json()
-        error = reply.json()["error"]
-        faults = [headrace.Fault(**each) for detail in error["details"] for each in detail.get("field_violations", ())]
-        raise ERRORS[error["status"]](error["message"], faults)
+        raise as_error(reply.json())
+
+    def stream(self, transport, name, request, on_progress):
+        """The same as a stream. `on_progress` gets each Progress in JSON form."""
+        if transport == "grpc":
+            reply = self.client.call(name, request, PATIENCE, on_progress=lambda it: on_progress(printing.to_dict(it)))
+            return printing.to_dict(reply)
+        with self.http.stream("POST", f"/v1/{name}", json=request, headers={"Accept": "text/event-stream"}) as reply:
+            if not reply.is_success:
+                raise as_error(json.loads(reply.read()))
+            for line in reply.iter_lines():
+                if line.startswith("event: "):
+                    event = line.removeprefix("event: ")
+                elif line:
+                    data = json.loads(line.removeprefix("data: "))
+                    if event == "progress":
+                        on_progress(data)
+        if event == "error":
+            raise as_error(data)
+        assert event == "reply"
+        return data
+
+    def logged(self, **wanted):
+        lines = [json.loads(line) for line in self.log.read_text().splitlines() if line.startswith("{")]
+        return [line for line in lines if wanted.items() <= line.items()]
 
     def metric(self, sample):
         lines = self.http.get("/metrics").text.splitlines()
         return next((float(line.split()[-1]) for line in lines if line.startswith(f"{sample} ")), 0.0)
+
+
+def as_error(body):
+    error = body["error"]
+    faults = [headrace.Fault(**each) for detail in error["details"] for each in detail.get("field_violations", ())]
+    delay = next((float(detail["retry_delay"][:-1]) for detail in error["details"] if "retry_delay" in detail), None)
+    kind = headrace.OverloadedError if error["code"] == 429 else ERRORS[error["status"]]
+    return kind(error["message"], faults, retry_after=delay)
 
 
 def environment(**settings):
@@ -61,14 +92,14 @@ def running(command, folder, **settings):
         ) as process,
     ):
         try:
-            banner = re.search(r"(http://\S+) .* gRPC on (\S+)", process.stdout.readline())
+            banner = re.search(r"(https?://\S+) .* gRPC on (\S+)(?: and probes on (\S+))?", process.stdout.readline())
             assert banner, log.read_text()
-            url, address = banner.groups()
+            url, address, probes = banner.groups()
             with (
                 httpx.Client(base_url=url, trust_env=False, timeout=PATIENCE) as http,
-                headrace.Client(address) as client,
+                headrace.Client(address, retries=0) as client,
             ):
-                yield Server(process, address, http, client, log)
+                yield Server(process, address, http, client, log, probes)
         finally:
             process.terminate()
             try:

@@ -1,10 +1,10 @@
-"""A planner for SolveMidTerm that does what `options.solver` says. Run as a module, it serves itself."""
+"""A planner that does what `options.solver` says. Run as a module, it serves itself."""
 
 import os
 import sys
 import time
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Literal
 
@@ -15,7 +15,8 @@ from headrace_service.api.calls import CALLS, Call
 from headrace_service.domain.faults import Findings, keyed
 
 MODULE = "tests.api.stand_in"
-TABLE = {name: Call(name) for name in CALLS} | {"SolveMidTerm": Call("SolveMidTerm", MODULE, MODULE)}
+PLANNED = ("SolveMidTerm", "OptimizeBids")
+TABLE = {name: Call(name) for name in CALLS} | {name: Call(name, MODULE, MODULE) for name in PLANNED}
 
 
 class Model(BaseModel):
@@ -52,6 +53,7 @@ class Horizon(Model):
 class Options(Model):
     solver: str = ""
     seed: int = 0
+    time_limit: timedelta | None = None
 
 
 class SolveMidTermRequest(Model):
@@ -59,6 +61,9 @@ class SolveMidTermRequest(Model):
     horizon: Horizon = Horizon()
     forecast: Forecast = Forecast()
     options: Options = Options()
+
+
+OptimizeBidsRequest = SolveMidTermRequest
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,18 @@ def solve(request, budget):
         raise KeyError("a secret\nERROR forged")
     if order == "crash":
         os._exit(3)
-    if order == "hold":
+    if order == "crash once" and not (Path(folder) / "crashed").exists():
+        (Path(folder) / "crashed").touch()
+        os._exit(3)
+    if order == "allocate":
+        np.empty(2**60, np.uint8)
+    if order == "fill":
+        filled = [(np.ones(2**21), time.sleep(0.01)) for _ in range(64)]  # A GiB
+        time.sleep(len(filled))
+    if order == "keep":
+        budget.tell("improving", done=0.25, gap=0.5)
+        budget.keep(lambda: Result(Report("optimal", 42, 43, []), []))
+    if order in ("hold", "keep"):
         (Path(folder) / f"{os.getpid()}.held").touch()
         while not (Path(folder) / "release").exists():
             time.sleep(0.01)

@@ -156,10 +156,11 @@ def test_a_crash_in_the_planner_is_logged_and_not_shown(stand_in, transport):
     message = str(refused(stand_in, transport, {"options": {"solver": "raise"}}, headrace.InternalError).value)
     assert "secret" not in message
     assert "Traceback" not in message
-    incident = message.split()[-1].rstrip(".")
-    (line,) = [line for line in stand_in.log.read_text().splitlines() if incident in line]
-    assert "Traceback" in line
-    assert "forged" in line
+    (line,) = stand_in.logged(request_id=message.split()[-1].rstrip("."))
+    assert (line["level"], line["code"]) == ("error", "INTERNAL")
+    assert line["cause"].startswith("KeyError from ")
+    assert "stand_in.py" in line["cause"]
+    assert "secret" not in stand_in.log.read_text()
 
 
 def test_in_process_a_crash_keeps_its_cause():

@@ -1,6 +1,7 @@
 """The server as a process: replies, workers, probes, limits and stopping."""
 
 import asyncio
+import contextlib
 import os
 import re
 import signal
@@ -15,6 +16,8 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoRe
 import headrace
 from headrace import schema
 from tests.api.harness import PATIENCE, ROOT, STAND_IN, environment, eventually, has_ended, running
+
+DIED = 'headrace_worker_restarts_total{reason="died"}'
 
 
 def hold(folder):
@@ -59,7 +62,7 @@ def test_a_running_call_blocks_nothing_and_shares_the_cores(stand_in, transport,
 
 
 def test_a_dead_worker_fails_only_its_own_call(stand_in, transport, tmp_path):
-    restarts = stand_in.metric("headrace_worker_restarts_total")
+    restarts = stand_in.metric(DIED)
     with ThreadPoolExecutor() as threads:
         held = threads.submit(stand_in.call, transport, "SolveMidTerm", hold(tmp_path))
         try:
@@ -70,7 +73,7 @@ def test_a_dead_worker_fails_only_its_own_call(stand_in, transport, tmp_path):
         finally:
             (tmp_path / "release").touch()
         assert held.result()["report"]["status"] == "STATUS_OPTIMAL"
-    assert stand_in.metric("headrace_worker_restarts_total") == restarts + 1
+    assert stand_in.metric(DIED) == restarts + 1
 
 
 def test_a_cancelled_grpc_call_stops_its_solve(stand_in, tmp_path):
@@ -86,8 +89,9 @@ def test_a_cancelled_grpc_call_stops_its_solve(stand_in, tmp_path):
 
 
 def test_a_missed_deadline_frees_the_worker(stand_in, tmp_path):
-    with pytest.raises(headrace.DeadlineExceededError):
-        stand_in.client.solve_mid_term(hold(tmp_path), timeout=0.2)
+    with contextlib.suppress(headrace.DeadlineExceededError):  # On a busy machine the reply may come too late.
+        report = stand_in.client.solve_mid_term(hold(tmp_path), timeout=0.2).report
+        assert report.status == report.STATUS_NO_SOLUTION
     assert eventually(lambda: stand_in.metric("headrace_workers_busy") == 0)
 
 

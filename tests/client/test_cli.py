@@ -16,7 +16,7 @@ from tests.client.test_orders import bids, period
 NOISY = """
 import ctypes, sys
 from headrace import cli, local, v1
-def call(self, *arguments):
+def call(self, *arguments, **options):
     ctypes.CDLL(None).printf(b"from C")
     print("from Python")
     return v1.ValidateResponse()

@@ -50,7 +50,7 @@ def test_no_server_is_unavailable():
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         with (
-            headrace.Client(f"127.0.0.1:{unheard.getsockname()[1]}") as client,
+            headrace.Client(f"127.0.0.1:{unheard.getsockname()[1]}", retries=1) as client,
             pytest.raises(headrace.UnavailableError),
         ):
             client.validate({})

@@ -26,7 +26,7 @@ def with_one_worker(scenario):
 @with_one_worker
 async def test_calls_take_turns_and_get_their_own_answers(pool):
     assert await asyncio.gather(*(run(pool, pow, number, 2) for number in range(20))) == [n**2 for n in range(20)]
-    assert (pool.busy, pool.waiting, pool.restarts) == (0, 0, 0)
+    assert not any(pool.restarts.values())
 
 
 @with_one_worker
@@ -57,12 +57,11 @@ async def test_cancelling_kills_a_running_call_and_forgets_a_waiting_one(pool):
     pid = await run(pool, os.getpid)
     calls = [asyncio.create_task(run(pool, time.sleep, 600)) for _ in range(2)]
     await asyncio.sleep(0)
-    assert (pool.busy, pool.waiting) == (1, 1)
     for call in calls:
         call.cancel()
     assert await run(pool, os.getpid) != pid
     assert eventually(lambda: has_ended(pid))
-    assert (pool.busy, pool.waiting, pool.restarts) == (0, 0, 1)
+    assert pool.restarts == {"died": 0, "memory": 0, "stopped": 1, "grown": 0}
 
 
 def test_a_module_that_cannot_be_loaded_stops_the_start():

@@ -21,7 +21,7 @@ def test_every_wrong_setting_is_named_as_it_was_given(monkeypatch):
 
 
 def test_every_setting_is_documented():
-    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "deployment.md").read_text(encoding="utf-8")
     assert [name for name in settings.Settings.model_fields if f"`HEADRACE_{name.upper()}`" not in manual] == []
 
 

@@ -52,6 +52,7 @@ from headrace.v1.watercourse_pb2 import Plant
 from headrace.v1.validation_pb2 import PlantFigures
 from headrace.v1.watercourse_pb2 import PowerCurve
 from headrace.v1.coupling_pb2 import ProductionTarget
+from headrace.v1.stream_pb2 import Progress
 from headrace.v1.watercourse_pb2 import Pump
 from headrace.v1.results_pb2 import Report
 from headrace.v1.validation_pb2 import RequestSize
@@ -79,6 +80,8 @@ from headrace.v1.results_pb2 import StepValues
 from headrace.v1.mid_term_pb2 import StochasticValue
 from headrace.v1.backtest_pb2 import StrategyProgress
 from headrace.v1.backtest_pb2 import StrategyResult
+from headrace.v1.stream_pb2 import StreamRequest
+from headrace.v1.stream_pb2 import StreamResponse
 from headrace.v1.watercourse_pb2 import TailwaterPoint
 from headrace.v1.coupling_pb2 import Target
 from headrace.v1.uncertainty_pb2 import TreeNode
@@ -149,6 +152,7 @@ __all__ = [
     "PlantFigures",
     "PowerCurve",
     "ProductionTarget",
+    "Progress",
     "Pump",
     "Report",
     "RequestSize",
@@ -176,6 +180,8 @@ __all__ = [
     "StochasticValue",
     "StrategyProgress",
     "StrategyResult",
+    "StreamRequest",
+    "StreamResponse",
     "TailwaterPoint",
     "Target",
     "TreeNode",

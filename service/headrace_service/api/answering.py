@@ -13,7 +13,7 @@ from headrace.wording import ROOT
 from headrace_service.api import decoding, encoding, unimplemented
 from headrace_service.api.calls import Call
 from headrace_service.domain.faults import InvalidRequestError, Reason
-from headrace_service.runtime.deadlines import budget_until
+from headrace_service.programs.budget import Budget
 
 log = logging.getLogger(__name__)
 
@@ -26,9 +26,12 @@ def require_implemented(call: Call) -> None:
         raise errors.UnimplementedError(f"{call.name} is not implemented yet.")
 
 
-def answer(call: Call, message: Message, misread: Sequence[Fault], deadline: float, cores: int) -> Message:
+def answer(call: Call, message: Message, misread: Sequence[Fault], budget: Budget) -> Message:
     """The reply to a message. `misread` has the faults that were found as it was read."""
-    fields, unusable = decoding.decode(message)
+    try:
+        fields, unusable = decoding.decode(message)
+    except errors.InvalidRequestError as error:
+        raise refusal([*misread, *error.faults]) from None
     faults = [*misread, *_apart(unusable, misread)]
     try:
         request = call.model().model_validate(fields)
@@ -37,7 +40,7 @@ def answer(call: Call, message: Message, misread: Sequence[Fault], deadline: flo
     if faults:
         raise refusal([*faults, *_apart(_check(call, request), faults)])
     try:
-        result = call.planner().solve(request, budget_until(deadline, cores))
+        result = call.planner().solve(request, budget)
     except InvalidRequestError as error:
         raise refusal(_faults_in(error)) from None
     return encoding.encode(result, schema.response_type(call.name))

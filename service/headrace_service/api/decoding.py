@@ -9,10 +9,10 @@ from google.protobuf.message import Message
 from google.protobuf.unknown_fields import UnknownFieldSet
 
 from headrace import schema
-from headrace.errors import Fault
-from headrace.reading import MAX_FAULTS_IN_LIST
+from headrace.errors import Fault, InvalidRequestError
+from headrace.reading import MAX_FAULTS, MAX_FAULTS_IN_LIST
 from headrace.wording import ROOT, child, keyed, shown
-from headrace_service.api import enums
+from headrace_service.api import enums, limits
 from headrace_service.domain.faults import Reason
 
 MAX_MAGNITUDE = 1e15
@@ -34,9 +34,13 @@ def decode(message: Message) -> tuple[dict[str, Any], list[Fault]]:
 class _Decoder:
     def __init__(self) -> None:
         self.faults: list[Fault] = []
+        self.parts = 0
 
     def fault(self, path: str, reason: Reason, description: str) -> None:
         self.faults.append(Fault(path, reason.value, description))
+        if len(self.faults) >= MAX_FAULTS:
+            stop = f"has {MAX_FAULTS} faults or more, so the rest was not read. Mend these."
+            raise InvalidRequestError(faults=[Fault(ROOT, Reason.TOO_LARGE.value, stop), *self.faults])
 
     def message(self, message: Message, path: str) -> dict[str, Any]:
         self.unknown_fields(message, path)
@@ -56,6 +60,10 @@ class _Decoder:
                 self.fault(f"{path or ROOT}.#{number}", Reason.UNKNOWN_FIELD, unknown)
 
     def field(self, field: FieldDescriptor, value: Any, path: str) -> object:
+        if field.is_repeated and field.message_type and field.message_type.full_name != schema.TIMESTAMP:
+            self.parts += len(value)
+            if self.parts > limits.MAX_PARTS:
+                raise limits.too_many_parts()
         if entry := schema.map_value(field):
             # Sorted, as a map's order differs between processes and the same request must get the same answer.
             return {key: self.value(entry, value[key], keyed(path, key)) for key in sorted(value)}

@@ -2,28 +2,33 @@
 
 import asyncio
 import contextlib
-import math
 import socket
+import ssl
 from collections.abc import AsyncIterator, Iterator
 
 import uvicorn
+from starlette.types import ASGIApp
 
-from headrace_service.api import rest
-from headrace_service.api.dispatch import Dispatcher
+# Calls have ended by the time that it stops, so this is only for their replies to be sent.
+_SENDING_SECONDS = 5
 
 
 class HttpServer(uvicorn.Server):
-    def __init__(self, dispatcher: Dispatcher) -> None:
+    def __init__(self, app: ASGIApp, tls: ssl.SSLContext | None = None) -> None:
         config = uvicorn.Config(
-            rest.application(dispatcher),
+            app,
             lifespan="off",
             ws="none",
             log_config=None,
             log_level="warning",
             access_log=False,
             server_header=False,
-            timeout_graceful_shutdown=math.ceil(dispatcher.settings.shutdown_seconds),
+            timeout_graceful_shutdown=_SENDING_SECONDS,
+            timeout_keep_alive=75,  # Longer than a proxy's minute, so that it is the proxy that closes.
+            proxy_headers=False,
         )
+        config.load()
+        config.ssl = tls
         super().__init__(config)
 
     @contextlib.contextmanager
@@ -32,9 +37,9 @@ class HttpServer(uvicorn.Server):
         yield
 
     @contextlib.asynccontextmanager
-    async def serving(self, host: str, port: int) -> AsyncIterator[int]:
+    async def serving(self, host: str, port: int, setting: str) -> AsyncIterator[int]:
         """Gives the port. On leaving, it takes no more calls and waits for the running ones."""
-        with _listen(host, port) as listener:
+        with _listen(host, port, setting) as listener:
             task = asyncio.create_task(self.serve([listener]))
             try:
                 yield listener.getsockname()[1]
@@ -43,11 +48,11 @@ class HttpServer(uvicorn.Server):
                 await task
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def _listen(host: str, port: int, setting: str) -> socket.socket:
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
-        mend = "Give another --http-port or --host."
+        mend = f"Give another {setting} or --host."
         raise OSError(f"Cannot listen for HTTP on {host}, port {port}: {error.strerror}. {mend}") from None
     # Connections inherit this. Without it a short reply waits 40 ms for the acknowledgement of its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -8,7 +8,7 @@ from typing import Any
 from google.protobuf.descriptor import Descriptor, EnumDescriptor, FieldDescriptor
 from google.rpc import error_details_pb2
 
-from headrace import __version__, schema
+from headrace import __version__, schema, v1
 from headrace_service.api.calls import Call
 from headrace_service.api.examples import EXAMPLES
 from headrace_service.api.statuses import TYPE_PREFIX
@@ -32,16 +32,30 @@ _SCALARS: dict[int, Json] = {
 }
 _ERRORS = {
     "400": "The request has faults. Each names its field, the value received and the mend.",
-    "413": "The request is larger than the service takes.",
+    "401": "The service needs a bearer token that it knows.",
+    "413": "The request is larger than the service takes, or has memory for.",
+    "429": "The service is too busy. Retry-After says when to try again.",
     "500": "The service is at fault.",
     "501": "The call, or a field of the request, is not implemented yet.",
     "503": "The service is stopping.",
+    "504": "The request did not arrive, or the call did not end, in its time.",
+}
+_EVENTS = (
+    "With `Accept: text/event-stream`: a `progress` event with a Progress at least every second, "
+    "then `reply` with the reply or `error` with an Error."
+)
+_TIMEOUT = {
+    "name": "Headrace-Timeout",
+    "in": "header",
+    "description": "The caller's deadline, in seconds from the call's arrival.",
+    "schema": {"type": "number", "exclusiveMinimum": 0},
 }
 _SPELLING = "Requests may also spell fields in camelCase. Replies are in snake_case, with zeros written out."
 
 
-def document(calls: Mapping[str, Call]) -> Json:
+def document(calls: Mapping[str, Call], *, tokens: bool = False) -> Json:
     schemas = _Schemas()
+    schemas.message(schema.descriptor(v1.Progress))
     paths = {f"/v1/{name}": {"post": _operation(call, schemas)} for name, call in calls.items()}
     schemas.named["Error"] = _error(schemas)
     about = f"{_COMMENTS[schema.SERVICE.full_name]}\n\n{_SPELLING}".replace("<", "&lt;")
@@ -49,7 +63,11 @@ def document(calls: Mapping[str, Call]) -> Json:
         "openapi": "3.1.0",
         "info": {"title": "Headrace", "version": __version__, "description": about},
         "paths": paths,
-        "components": {"schemas": dict(sorted(schemas.named.items()))},
+        "security": [{"token": []}] if tokens else [],
+        "components": {
+            "schemas": dict(sorted(schemas.named.items())),
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}} if tokens else {},
+        },
     }
 
 
@@ -94,19 +112,23 @@ def _operation(call: Call, schemas: _Schemas) -> Json:
     method = schema.method(call.name)
     example = {"example": EXAMPLES[call.name]} if call.name in EXAMPLES else {}
     errors = {code: {"description": text, **_content(_reference("Error"))} for code, text in _ERRORS.items()}
+    reply = _content(schemas.message(method.output_type))
+    reply["content"]["text/event-stream"] = {"schema": {"type": "string", "description": _EVENTS}}
     return {
         "operationId": call.name,
         "summary": _COMMENTS[method.full_name],
         "tags": ["Calls" if call.planner_module else "Not implemented yet"],
+        "parameters": [_TIMEOUT],
         "requestBody": {"required": True, **_content(schemas.message(method.input_type), **example)},
-        "responses": {"200": {"description": "The reply.", **_content(schemas.message(method.output_type))}, **errors},
+        "responses": {"200": {"description": "The reply.", **reply}, **errors},
     }
 
 
 def _error(schemas: _Schemas) -> Json:
+    kinds = (error_details_pb2.BadRequest, error_details_pb2.ErrorInfo, error_details_pb2.RetryInfo)
     details = [
         _object({"@type": {"const": TYPE_PREFIX + each.full_name}} | {f.name: schemas.field(f) for f in each.fields})
-        for each in (error_details_pb2.BadRequest.DESCRIPTOR, error_details_pb2.ErrorInfo.DESCRIPTOR)
+        for each in (kind.DESCRIPTOR for kind in kinds)
     ]
     status = {
         "code": {"type": "integer", "description": "The HTTP status."},

@@ -1,50 +1,35 @@
 """The REST transport: POST /v1/<Call>, with probes, metrics and the API's description."""
 
-import asyncio
-import math
-from collections.abc import Awaitable, Callable
-
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
+from starlette.routing import Route
 
-from headrace.errors import Fault, HeadraceError, ResourceExhaustedError, UnavailableError
-from headrace.wording import ROOT, quoted
+from headrace.errors import HeadraceError, UnavailableError
+from headrace.wording import quoted
 from headrace_service.api import openapi, statuses
-from headrace_service.api.calls import Call
 from headrace_service.api.dispatch import Dispatcher
-from headrace_service.api.jobs import Job
-from headrace_service.domain.faults import Reason
+from headrace_service.api.exchanges import CallEndpoint, failure
 from headrace_service.runtime import metrics
-
-_CLIENT_CLOSED = 499
 
 
 def application(dispatcher: Dispatcher) -> FastAPI:
     app = FastAPIOffline(title="Headrace", redoc_url=None, swagger_ui_parameters={"validatorUrl": None})
-    description = openapi.document(dispatcher.calls)
+    description = openapi.document(dispatcher.calls, tokens=dispatcher.settings.token_file is not None)
     app.openapi = lambda: description  # type: ignore[method-assign]
-    for name, call in dispatcher.calls.items():
-        app.add_route(f"/v1/{name}", _endpoint(dispatcher, call), methods=["POST"])
+    for name in dispatcher.calls:
+        app.router.routes.append(Route(f"/v1/{name}", CallEndpoint(dispatcher, name), methods=["POST"]))
+    _add_probes(app, dispatcher, guarded=True)
 
-    @app.get("/healthz")
-    async def alive() -> Response:
-        return JSONResponse({"status": "alive"})
-
-    @app.get("/readyz")
-    async def ready() -> Response:
-        return JSONResponse({"status": "ready"}) if dispatcher.ready else _failure(UnavailableError("Not ready."))
-
-    @app.get("/metrics")
-    async def measured() -> Response:
-        return Response(dispatcher.metrics.exposition(), media_type=metrics.CONTENT_TYPE)
+    @app.exception_handler(HeadraceError)
+    async def refused(request: Request, error: HeadraceError) -> Response:
+        return failure(error)
 
     @app.exception_handler(HTTPException)
     async def unrouted(request: Request, error: HTTPException) -> Response:
         paths = ", ".join(f"/v1/{name}" for name in dispatcher.calls)
-        message = f"There is no {request.method} {quoted(request.url.path)}. See /docs, or POST to one of {paths}."
+        message = f"There is no {request.method} {quoted(request.scope['path'])}. See /docs, or POST to one of {paths}."
         return JSONResponse(
             statuses.error_body(error.status_code, "NOT_FOUND", message), error.status_code, error.headers
         )
@@ -52,30 +37,24 @@ def application(dispatcher: Dispatcher) -> FastAPI:
     return app
 
 
-def _endpoint(dispatcher: Dispatcher, call: Call) -> Callable[[Request], Awaitable[Response]]:
-    async def handle(request: Request) -> Response:
-        try:
-            job = Job(call, "rest", await _body(request, dispatcher.settings.max_request_bytes), math.inf)
-            return Response(await dispatcher.dispatch(job), media_type="application/json")
-        except HeadraceError as error:
-            return _failure(error)
-        except ClientDisconnect:
-            return Response(status_code=_CLIENT_CLOSED)
-        except asyncio.CancelledError:  # Only uvicorn cancels a handler, when the time to shut down has run out.
-            return _failure(UnavailableError("The service stopped before the call ended. Send it again."))
-
-    return handle
+def probes(dispatcher: Dispatcher) -> FastAPI:
+    """For a port of its own, as a kubelet can show no certificate."""
+    app = FastAPI(openapi_url=None)
+    _add_probes(app, dispatcher, guarded=False)
+    return app
 
 
-async def _body(request: Request, limit: int) -> bytes:
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > limit:
-            description = f"is more than {limit} bytes. Send less, or raise HEADRACE_MAX_REQUEST_BYTES."
-            raise ResourceExhaustedError(faults=[Fault(ROOT, Reason.TOO_LARGE.value, description)])
-    return bytes(body)
+def _add_probes(app: FastAPI, dispatcher: Dispatcher, *, guarded: bool) -> None:
+    @app.get("/healthz")
+    async def alive() -> Response:
+        return JSONResponse({"status": "alive"})
 
+    @app.get("/readyz")
+    async def ready() -> Response:
+        return JSONResponse({"status": "ready"}) if dispatcher.ready else failure(UnavailableError("Not ready."))
 
-def _failure(error: HeadraceError) -> Response:
-    return JSONResponse(statuses.json_body(error), statuses.HTTP_STATUS[error.code])
+    @app.get("/metrics")
+    async def measured(request: Request) -> Response:
+        if guarded:
+            dispatcher.authenticate(request.headers)
+        return Response(dispatcher.metrics.exposition(), media_type=metrics.CONTENT_TYPE)

@@ -2,6 +2,7 @@
 
 import bisect
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 from urllib.parse import quote
 
@@ -10,10 +11,11 @@ from google.rpc import error_details_pb2, status_pb2
 from grpc import StatusCode
 
 from headrace import printing
-from headrace.errors import OMITTED_KEY, Fault, HeadraceError
+from headrace.errors import OMITTED_KEY, HeadraceError, OverloadedError
 
-HTTP_STATUS = {
+_HTTP_STATUS = {
     StatusCode.INVALID_ARGUMENT: 400,
+    StatusCode.UNAUTHENTICATED: 401,
     StatusCode.RESOURCE_EXHAUSTED: 413,
     StatusCode.INTERNAL: 500,
     StatusCode.UNIMPLEMENTED: 501,
@@ -26,12 +28,16 @@ _MESSAGE_BYTES = 1200
 _UNESCAPED = "".join(chr(code) for code in range(32, 127) if chr(code) != "%")
 
 
+def http_status(error: HeadraceError) -> int:
+    return 429 if isinstance(error, OverloadedError) else _HTTP_STATUS[error.code]
+
+
 def json_body(error: HeadraceError) -> dict[str, Any]:
     details = [
         {"@type": TYPE_PREFIX + detail.DESCRIPTOR.full_name, **printing.to_dict(detail)}
-        for detail in _details(error.faults, error.omitted)
+        for detail in _details(error, len(error.faults))
     ]
-    return error_body(HTTP_STATUS[error.code], error.code.name, _summary(error), details)
+    return error_body(http_status(error), error.code.name, _summary(error), details)
 
 
 def error_body(code: int, status: str, message: str, details: Sequence[object] = ()) -> dict[str, Any]:
@@ -44,7 +50,7 @@ def rpc_status(error: HeadraceError, max_bytes: int) -> Any:
 
     def listing(count: int) -> Any:
         status = status_pb2.Status(code=error.code.value[0], message=message)
-        for detail in _details(error.faults[:count], error.omitted + len(error.faults) - count):
+        for detail in _details(error, count):
             status.details.add().Pack(detail)
         return status
 
@@ -66,7 +72,9 @@ def _summary(error: HeadraceError) -> str:
     return "\n".join([*lines, f"... and {more} more. See the error's details."] if more else lines)
 
 
-def _details(faults: Sequence[Fault], omitted: int) -> list[Message]:
+def _details(error: HeadraceError, count: int) -> list[Message]:
+    """With the first `count` faults."""
+    faults, omitted = error.faults[:count], error.omitted + len(error.faults) - count
     details: list[Message] = []
     if faults:
         violations = [{"field": each.field, "reason": each.reason, "description": each.description} for each in faults]
@@ -74,6 +82,8 @@ def _details(faults: Sequence[Fault], omitted: int) -> list[Message]:
     if omitted:
         metadata = {OMITTED_KEY: str(omitted)}
         details.append(error_details_pb2.ErrorInfo(reason="FAULTS_OMITTED", domain="headrace", metadata=metadata))
+    if error.retry_after is not None:
+        details.append(error_details_pb2.RetryInfo(retry_delay=timedelta(seconds=error.retry_after)))
     return details
 
 

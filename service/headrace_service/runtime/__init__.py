@@ -1,1 +1,1 @@
-"""What calls run in: settings, worker processes and metrics."""
+"""What calls run in: settings, the queue, worker processes, deadlines, logs, metrics, traces and Dask."""
