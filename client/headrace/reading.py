@@ -48,7 +48,8 @@ def salvage(kind: type[M], source: object) -> tuple[M, list[Fault]]:
 
 
 @functools.cache
-def _spellings(descriptor: Descriptor) -> dict[str, FieldDescriptor]:
+def spellings(descriptor: Descriptor) -> dict[str, FieldDescriptor]:
+    """A message's fields, by their names in snake_case and camelCase."""
     return {name: field for field in descriptor.fields for name in (field.name, field.json_name)}
 
 
@@ -86,7 +87,7 @@ class _Reader:
         self, descriptor: Descriptor, source: Mapping[Any, object], path: str
     ) -> Iterator[tuple[FieldDescriptor, object]]:
         """The known fields that have a value, each once."""
-        known, keys = _spellings(descriptor), dict[str, str]()
+        known, keys = spellings(descriptor), dict[str, str]()
         for key in getattr(source, "repeated", ()):
             self.fault(child(path, known[key].name if key in known else key), "DUPLICATE", _TWICE)
         for key, value in source.items():

@@ -44,6 +44,12 @@ def descriptor(message: Message | type[Message]) -> Descriptor:
     return found
 
 
+def call_name(text: str) -> str:
+    """SolveMidTerm, also for solve_mid_term and solve-mid-term."""
+    names = {name.lower(): name for name in SERVICE.methods_by_name}
+    return names.get(text.lower().replace("_", "").replace("-", ""), text)
+
+
 def method(call: str) -> MethodDescriptor:
     if call not in SERVICE.methods_by_name:
         raise ValueError(f"There is no call {call!r}. Use one of {', '.join(SERVICE.methods_by_name)}.")
