@@ -72,6 +72,12 @@ class BaseClient(ABC):
         """Reduces many scenarios to a tree."""
         return cast(v1.BuildScenarioTreeResponse, self.call("BuildScenarioTree", request, timeout))
 
+    def run_backtest(
+        self, request: v1.RunBacktestRequest | Fields, timeout: float | None = None
+    ) -> v1.RunBacktestResponse:
+        """Replays history, and compares what strategies would have earned. `headrace.backtest` does so in pieces."""
+        return cast(v1.RunBacktestResponse, self.call("RunBacktest", request, timeout))
+
     def validate(self, request: v1.ValidateRequest | Fields, timeout: float | None = None) -> v1.ValidateResponse:
         """Checks a request without solving it, and gives its size and the river's key figures."""
         return cast(v1.ValidateResponse, self.call("Validate", request, timeout))
@@ -136,6 +142,12 @@ class BaseAsyncClient(ABC):
     ) -> v1.BuildScenarioTreeResponse:
         """Reduces many scenarios to a tree."""
         return cast(v1.BuildScenarioTreeResponse, await self.call("BuildScenarioTree", request, timeout))
+
+    async def run_backtest(
+        self, request: v1.RunBacktestRequest | Fields, timeout: float | None = None
+    ) -> v1.RunBacktestResponse:
+        """Replays history, and compares what strategies would have earned."""
+        return cast(v1.RunBacktestResponse, await self.call("RunBacktest", request, timeout))
 
     async def validate(self, request: v1.ValidateRequest | Fields, timeout: float | None = None) -> v1.ValidateResponse:
         """Checks a request without solving it, and gives its size and the river's key figures."""
