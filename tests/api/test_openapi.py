@@ -45,7 +45,7 @@ def test_an_example_gets_the_same_described_reply_on_every_path(server, name):
     replies = [server.call(transport, name, EXAMPLES[name]) for transport in ("rest", "grpc")]
     replies.append(printing.to_dict(headrace.LocalClient().call(name, EXAMPLES[name])))
     assert mismatches(replies[0], f"{name}Response") == []
-    if name != "Validate":
+    if "report" in replies[0]:
         assert {reply["report"]["status"] for reply in replies} <= {"STATUS_OPTIMAL", "STATUS_FEASIBLE"}
         for reply in replies:
             del reply["report"]["solve_time"]

@@ -9,6 +9,9 @@ from pydantic import BaseModel
 
 from headrace import schema
 from headrace_service.programs.budget import Budget
+from headrace_service.runtime.turns import Priority
+
+_PRIORITIES = {"OptimizeBids": Priority.MARKET, "AllocateProduction": Priority.MARKET, "RunBacktest": Priority.STUDY}
 
 
 class Planner(Protocol):
@@ -26,6 +29,15 @@ class Call:
     name: str
     planner_module: str | None = None
     models_module: str = "headrace_service.domain.requests"
+
+    @property
+    def priority(self) -> Priority:
+        return _PRIORITIES.get(self.name, Priority.PLANNING)
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether only a deadline ends it, since its options.time_limit is for each of many solves."""
+        return self.priority is Priority.STUDY
 
     def planner(self) -> Planner:
         assert self.planner_module is not None

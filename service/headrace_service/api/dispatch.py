@@ -20,19 +20,14 @@ from headrace_service.runtime.metrics import Metrics
 from headrace_service.runtime.pool import WorkerPool
 from headrace_service.runtime.settings import Settings
 from headrace_service.runtime.tokens import Tokens
-from headrace_service.runtime.turns import Priority, QueueFullError, Turn, Turns
+from headrace_service.runtime.turns import QueueFullError, Turn, Turns
 from headrace_service.runtime.worker import OutOfMemoryError, TaskFailedError, WorkerDiedError
 
 log = logging.getLogger(__name__)
 
-_MARKET_CALLS = ("OptimizeBids", "AllocateProduction")
 # Large requests that are being read, wait or run may take this share of the memory together.
 _REQUESTS_SHARE = 1 / 8
 _STOPPED = "The service stopped before the call ended. Send it again."
-
-
-def priority_of(call: str) -> Priority:
-    return Priority.MARKET if call in _MARKET_CALLS else Priority.STUDY if "Backtest" in call else Priority.PLANNING
 
 
 class Dispatcher:
@@ -67,7 +62,7 @@ class Dispatcher:
             self.authenticate(visit.headers)
             if not self.ready:
                 raise errors.UnavailableError("The service is starting or stopping. Send the call again.")
-            if record.call in self.calls and not self.turns.has_room(priority_of(record.call)):
+            if record.call in self.calls and not self.turns.has_room(self.calls[record.call].priority):
                 raise self._overloaded(visit)
             yield
             record.code = "OK"
@@ -105,7 +100,7 @@ class Dispatcher:
         require_implemented(job.call)
         async with visit.telling(send):
             try:
-                with self.turns.join(priority_of(job.call.name)) as turn:
+                with self.turns.join(job.call.priority) as turn:
                     await self._wait(turn, visit, job)
                     reply = await self._perform(visit, job, self.turns.share_of(self.settings.cores, turn.priority))
             except QueueFullError:

@@ -28,7 +28,7 @@ def call(
     deadline = deadline_after(timeout)
     message, faults = reading.salvage(schema.request_type(name), request)
     budget = budget_until(deadline, available_cores())
-    limit = min(budget.seconds, limits.time_limit(message) or limits.default_seconds(calls[name]))
+    limit = min(budget.seconds, limits.time_limit(calls[name], message) or limits.default_seconds(calls[name]))
 
     def tell(note: Stage | Reply) -> None:
         if on_progress and isinstance(note, Stage):

@@ -82,7 +82,7 @@ def _read(job: Job) -> tuple[Message, list[Fault]]:
 def _budget(job: Job, request: Message, cores: int) -> tuple[Budget, float]:
     """Also when the time limit is up. One that the request gives counts from its arrival."""
     budget = budget_until(job.timing.deadline, cores)
-    if (limit := limits.time_limit(request)) is None:
+    if (limit := limits.time_limit(job.call, request)) is None:
         return budget, budget.started + limits.default_seconds(job.call)
     end = job.timing.arrived + limit
     return budget.capped(max(end - budget.started, _LEAST_SECONDS)), end

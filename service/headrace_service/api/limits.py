@@ -1,6 +1,7 @@
 """Limits that hold for a request of any call, and are found before it is decoded. Those of meaning are in `domain`."""
 
 import contextlib
+import math
 import re
 import zlib
 from typing import Any
@@ -61,22 +62,22 @@ def gunzip(body: bytes, limit: int) -> bytes:
 
 def default_seconds(call: Call) -> float:
     """The time limit of a request that gives none. It imports the planner."""
-    return float(getattr(call.planner(), "DEFAULT_SECONDS", DEFAULT_SECONDS))
+    return math.inf if call.open_ended else float(getattr(call.planner(), "DEFAULT_SECONDS", DEFAULT_SECONDS))
 
 
-def time_limit(request: Message) -> float | None:
+def time_limit(call: Call, request: Message) -> float | None:
     """`options.time_limit` in seconds, if it is one that could be kept to."""
     limit: Any = getattr(getattr(request, "options", None), "time_limit", None)
-    return None if limit is None else _positive(limit)
+    return None if limit is None or call.open_ended else _positive(limit)
 
 
 def peek_time_limit(call: Call, body: bytes, *, binary: bool) -> float | None:
     """The same from a small request's bytes. Any fault in them is for a worker to find."""
-    if len(body) > SMALL_BYTES:
+    if len(body) > SMALL_BYTES or call.open_ended:
         return None
     with contextlib.suppress(DecodeError, ValueError, LookupError, TypeError, AttributeError, scalars.UnreadableError):
         if binary:
-            return time_limit(schema.request_type(call.name).FromString(body))
+            return time_limit(call, schema.request_type(call.name).FromString(body))
         options = orjson.loads(body)["options"]
         return _positive(scalars.duration(options.get("time_limit") or options["timeLimit"]))
     return None

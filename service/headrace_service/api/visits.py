@@ -29,7 +29,8 @@ class Visit:
         self.transport, self.headers, self.timing = transport, headers, Timing(self.record.arrived)
         self.kept: Reply | None = None
         self.held_bytes = 0
-        self._stage, self._end = Stage("waiting"), math.inf
+        self._stage = Stage("waiting")
+        self._end: float | None = None
         self._changed = asyncio.Event()
         self._timer: asyncio.Timeout | None = None
         self.aborted = False
@@ -94,7 +95,7 @@ class Visit:
 
     def _progress(self) -> v1.Progress:
         arrived = self.record.arrived
-        limit = min(self._end, self.timing.deadline) - arrived if math.isfinite(self._end) else math.inf
+        limit = math.inf if self._end is None else min(self._end, self.timing.deadline) - arrived
         return self._stage.progress(time.monotonic() - arrived, limit, has_answer=self.kept is not None)
 
     def _expire_at(self, moment: float) -> None:

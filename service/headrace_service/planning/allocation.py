@@ -1,7 +1,8 @@
 """AllocateProduction: which units to run, and how hard, once the market has cleared."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from headrace_service.domain.requests import AllocateProductionRequest
 from headrace_service.domain.results import Report, Schedule
 from headrace_service.planning.delivery import deliver, imbalance_warnings
 from headrace_service.planning.marginal_costs import marginal_costs, with_room_to_move
-from headrace_service.planning.marginals import find_margins
-from headrace_service.planning.optimise import Effort, check_solver, optimise, solving_time
+from headrace_service.planning.marginals import Margins, find_margins
+from headrace_service.planning.optimise import Effort, Optimum, check_solver, optimise, solving_time
 from headrace_service.planning.reports import Failure, report_failure, report_plan
 from headrace_service.planning.review import review
 from headrace_service.programs.budget import Budget
@@ -81,16 +82,29 @@ def solve(request: AllocateProductionRequest, budget: Budget) -> AllocationResul
 
 
 def _allocate(allocation: Allocation, budget: Budget, *, with_costs: bool) -> AllocationResult:
-    case, covered, penalties = allocation.case, allocation.covered, allocation.penalties
-    found = optimise(case, allocation.market, EFFORT, budget.share(0.7 if with_costs else 0.95))
+    case, as_result = allocation.case, partial(_result, allocation, budget)
+    found = optimise(case, allocation.market, EFFORT, budget.share(0.7 if with_costs else 0.95), as_result=as_result)
     movable = with_room_to_move(found, allocation.market, budget.share(0.5))
-    margins, sold = find_margins(movable, budget), Sold(allocation.committed, penalties.shortfall, penalties.surplus)
+    result = as_result(found, find_margins(movable, budget))
+    if not with_costs:
+        return result
+    budget.tell("finding marginal costs", gap=result.report.relative_gap)
+    budget.keep(lambda: result)
+    costs = marginal_costs(movable, allocation.penalties, allocation.covered, budget)
+    report = replace(result.report, solve_time=timedelta(seconds=budget.elapsed))
+    if costs is None:
+        warning = "Time ran out before the marginal costs were found, so they are left out."
+        return replace(result, report=replace(report, warnings=[*report.warnings, warning]))
+    return replace(result, report=report, marginal_cost_up_per_mwh=costs[0], marginal_cost_down_per_mwh=costs[1])
+
+
+def _result(
+    allocation: Allocation, budget: Budget, found: Optimum[Ints], margins: Margins | None = None
+) -> AllocationResult:
+    case, covered, penalties = allocation.case, allocation.covered, allocation.penalties
+    sold = Sold(allocation.committed, penalties.shortfall, penalties.surplus)
     reviewed = review(found, [sold], margins.water_values() if margins else None)
     warnings, schedule = imbalance_warnings(penalties, [sold], reviewed), reviewed[0].schedule
-    costs = marginal_costs(movable, penalties, covered, budget) if with_costs else None
-    if with_costs and costs is None:
-        warnings.append("Time ran out before the marginal costs were found, so they are left out.")
     report = report_plan(case, reviewed, found.slack, EFFORT.gap_for(case), budget, warnings)
     delivered = (np.round(allocation.committed[covered], 9), sold.imbalance(schedule)[covered], covered)
-    result = AllocationResult(report, case.steps.times, schedule, *delivered)
-    return replace(result, marginal_cost_up_per_mwh=costs[0], marginal_cost_down_per_mwh=costs[1]) if costs else result
+    return AllocationResult(report, case.steps.times, schedule, *delivered)

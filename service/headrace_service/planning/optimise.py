@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from headrace_service.river.reading import read_plan
 
 T = TypeVar("T")
 Market = Callable[[RiverModel], T]
+# Makes a call's result of a plan, with no further solve, for `Budget.keep`.
+AsResult = Callable[["Optimum[Any]"], object]
 
 DEFAULT_SECONDS = 120.0
 # How far heads, and then discharges too, may move in each round of linearising around the last plan.
@@ -88,7 +91,14 @@ def no_market(model: RiverModel) -> None:
     """All power sells at its price."""
 
 
-def optimise(case: Case, market: Market[T], effort: Effort, budget: Budget, warm: Solver | None = None) -> Optimum[T]:
+def optimise(
+    case: Case,
+    market: Market[T],
+    effort: Effort,
+    budget: Budget,
+    warm: Solver | None = None,
+    as_result: AsResult | None = None,
+) -> Optimum[T]:
     """A `warm` solver that has solved a program of the same shape starts from its basis."""
     head = case.network.follows_head
     solver = warm or solver_for(case, looping=head)
@@ -96,7 +106,7 @@ def optimise(case: Case, market: Market[T], effort: Effort, budget: Budget, warm
 
     def plan(around: Around | None) -> Optimum[T]:
         model = RiverModel(case, around=around)
-        return search_model(model, market(model), model.compile(), solver, first_effort, budget)
+        return search_model(model, market(model), model.compile(), solver, first_effort, budget, as_result)
 
     try:
         first = plan(None)
@@ -105,19 +115,33 @@ def optimise(case: Case, market: Market[T], effort: Effort, budget: Budget, warm
         if not (head and error.infeasible) or (giving := least_giving(case, solver, budget.share(0.5))) is None:
             raise
         first = plan(Around(giving.plan, _LONG_STEP_ROUNDS[0][0]))
-    return follow_head(first, market, effort, budget)
+    return follow_head(first, market, effort, budget, as_result)
 
 
 def search_model(
-    model: RiverModel, market: T, form: Form, solver: Solver, effort: Effort, budget: Budget
+    model: RiverModel,
+    market: T,
+    form: Form,
+    solver: Solver,
+    effort: Effort,
+    budget: Budget,
+    as_result: AsResult | None = None,
 ) -> Optimum[T]:
+    def optimum(best: Incumbent, bound: float) -> Optimum[T]:
+        plan = read_plan(model, form, best.values)
+        return Optimum(model, market, best, solver, plan, max(bound - best.objective, 0.0))
+
+    def offer(best: Incumbent, bound: float) -> None:
+        if as_result and budget.watcher:
+            budget.tell("improving the plan", gap=max(bound - best.objective, 0.0) / aim.money(best.values, 1.0))
+            budget.keep(lambda: as_result(optimum(best, bound)))
+
     insist = model.case.options.relative_gap is not None
     aim = Aim(model.ledger.revenue, effort.gap_for(model.case), insist, effort.thorough, _steps_of_choices(model, form))
-    outcome = search(form, solver, budget, aim)
+    outcome = search(form, solver, budget, replace(aim, on_found=offer))
     if outcome.best is None:
         raise NoPlanError(infeasible=outcome.infeasible)
-    plan = read_plan(model, form, outcome.best.values)
-    return Optimum(model, market, outcome.best, solver, plan, max(outcome.bound - outcome.best.objective, 0.0))
+    return optimum(outcome.best, outcome.bound)
 
 
 def _steps_of_choices(model: RiverModel, form: Form) -> Ints | None:
@@ -134,7 +158,9 @@ def _rounds(case: Case) -> tuple[tuple[float, float | None], ...]:
     return _ON_OFF_ROUNDS if case.on_off else _LONG_STEP_ROUNDS
 
 
-def follow_head(found: Optimum[T], market: Market[T], effort: Effort, budget: Budget) -> Optimum[T]:
+def follow_head(
+    found: Optimum[T], market: Market[T], effort: Effort, budget: Budget, as_result: AsResult | None = None
+) -> Optimum[T]:
     """Plans again around the last plan's heads, in ever smaller moves, until modelled and true power agree."""
     case = found.model.case
     if not case.network.follows_head:
@@ -148,6 +174,9 @@ def follow_head(found: Optimum[T], market: Market[T], effort: Effort, budget: Bu
         except NoPlanError:
             continue
         found = again if free else replace(again, slack=found.slack)
+        if as_result:
+            budget.tell("settling heads")
+            budget.keep(partial(as_result, found))
         if found.plan.power_error <= _SETTLED_MW:
             break
     return found

@@ -1,5 +1,6 @@
 """Solves a form with its whole numbers and exclusions: a usable answer early, then better ones and a tighter bound."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +35,8 @@ class Aim:
     thorough: bool = True
     # The step of each column that is a whole number, and -1 for the others.
     steps: Ints | None = None
+    # Hears of the best solution and the bound, whenever either may have changed.
+    on_found: Callable[[Incumbent, float], None] | None = None
 
     def money(self, values: Floats, gap: float) -> float:
         return gap * max(abs(self.revenue.at(values).sum()), 1.0)
@@ -64,6 +67,7 @@ class _Search:
 
     def run(self, budget: Budget) -> Outcome:
         self.best = dive(self.form, self.relaxed, self.solver, budget)
+        self._announce()
         if not self.solver.takes_integers or (self.best and not (self.aim.thorough or self.small)):
             return Outcome(self.best, self.bound)
         patient = budget.capped(budget.elapsed + PATIENCE_SECONDS)
@@ -71,6 +75,7 @@ class _Search:
         self._enforce_broken(self.relaxed.values)
         while not self._close_enough():
             found = self._branch(patient if self.best and not self.aim.insist else budget, budget)
+            self._announce()
             if found.ending is Ending.INFEASIBLE and self.best is None:
                 return Outcome(None, infeasible=True)
             if found.ending is not Ending.OPTIMAL or not self._enforce_broken(found.values):
@@ -85,6 +90,11 @@ class _Search:
             if budget.spent or self.bound - self.best.objective <= _WINDOW_GAP_SHARE * self._allowance():
                 return
             self.best = improve(self.form, self.best, kept, least_gain, self.solver, budget)
+            self._announce()
+
+    def _announce(self) -> None:
+        if self.best and self.aim.on_found:
+            self.aim.on_found(self.best, self.bound)
 
     def _allowance(self) -> float:
         return max(self.aim.money((self.best or self.relaxed).values, self.gap), 1e-6)

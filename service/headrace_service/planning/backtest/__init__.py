@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 from headrace_service.domain.backtest import BacktestProgress, StrategyProgress
@@ -72,12 +73,19 @@ class _Piece:
         budget, longest = self.budget, 0.0
         singly = budget.cores == 1 and min(seconds, budget.seconds) < math.inf
         while self.progress.done < end and self.failure is None:
-            budget.tell("Replaying history", done=self.progress.done / end)
+            budget.tell("replaying history", done=self.progress.done / end)
             started = budget.elapsed
             self._advance(singly=singly)
+            budget.keep(partial(self._resumable, self.progress))
             longest = max(longest, budget.elapsed - started)
             if budget.elapsed >= seconds or budget.left < _RESERVE * longest:
                 break
+
+    def _resumable(self, progress: BacktestProgress) -> BacktestResult:
+        """Enough for the next piece to go on from."""
+        warning = "The call was stopped by force, so it has no results. Send its progress back to go on."
+        count = self.backtest.setting.period_count
+        return BacktestResult("unfinished", progress.done, count, (), (), [warning], None, progress)
 
     def _advance(self, *, singly: bool) -> None:
         before, caller = self.progress, Caller(self.backtest.setting, self.budget)

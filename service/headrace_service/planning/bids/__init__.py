@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def solve(request: OptimizeBidsRequest, budget: Budget) -> BidsResult:
 def _search(request: OptimizeBidsRequest, desk: Desk, budget: Budget) -> BidSearch:
     merit, given = merit_order(desk, budget), np.array(request.price_points_per_mwh)
     auction = open_auction(desk, given, merit)
-    search = BidSearch(auction, Finisher(auction, merit, budget), budget)
+    search = BidSearch(auction, Finisher(auction, merit, budget), budget, partial(_result, budget=budget))
     guess = search.fall_back_on(merit)
     small = desk.case.outlook.cell_count * len(desk.case.network.machines) <= _SMALL_UNIT_STEPS
     try:
@@ -88,7 +89,7 @@ def _by_scaled_forecast(request: OptimizeBidsRequest, desk: Desk, merit: MeritOr
     factors, effort = request.price_factors or DEFAULT_FACTORS, replace(EFFORT, thorough=False)
     given = np.array(request.price_points_per_mwh)
     auction, volumes, settled = scaled_forecast(desk, factors, given, merit, effort, budget.share(0.5))
-    search = BidSearch(auction, Finisher(auction, merit, budget, settled), budget)
+    search = BidSearch(auction, Finisher(auction, merit, budget, settled), budget, partial(_result, budget=budget))
     search.offer(volumes)
     return search
 

@@ -1,8 +1,9 @@
 """Finds bids, values them by runnable schedules, and keeps the best that time allows."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -39,13 +40,17 @@ class Candidate:
     value: float = -np.inf
 
 
+# Makes the call's result of the best candidate and the bound.
+AsResult = Callable[[Auction, Candidate, float], object]
+
+
 class BidSearch:
     """`bound` and each candidate's `value` are in the terms of the branches' programs."""
 
-    def __init__(self, auction: Auction, finisher: Finisher, budget: Budget) -> None:
+    def __init__(self, auction: Auction, finisher: Finisher, budget: Budget, as_result: AsResult) -> None:
         self.auction, self.finisher, self.budget, self.case = auction, finisher, budget, auction.desk.case
         self.best: Candidate | None = None
-        self.bound = np.inf
+        self.bound, self._as_result = np.inf, as_result
 
     @cached_property
     def branches(self) -> list[Branch]:
@@ -64,7 +69,7 @@ class BidSearch:
         """Makes safe bids of the merit order, so that there is an answer whenever time runs out."""
         curves = [merit.volume(step, prices) for step, prices in enumerate(self.auction.prices)]
         volumes = self.finisher.finish(np.concatenate([*curves, np.zeros(len(self.auction.blocks))]))
-        self.best = Candidate(volumes, [*self.finisher.warnings, _BY_MERIT], [])
+        self._take(Candidate(volumes, [*self.finisher.warnings, _BY_MERIT], []))
         return volumes
 
     def offer(self, volumes: Floats) -> None:
@@ -78,6 +83,7 @@ class BidSearch:
 
     def _keep_if_best(self, candidate: Candidate) -> None:
         effort, outlook, budget = replace(EFFORT, thorough=False), self.case.outlook, self.budget
+        budget.tell("valuing the bids", gap=self.gap)
         try:
             deliveries = in_parallel(lambda it: it.run(candidate.volumes, effort, budget), self.branches, budget)
             values = np.array([each.value for each in deliveries])
@@ -87,20 +93,28 @@ class BidSearch:
             if error.infeasible:
                 raise
         if self.best is None or not self.valued or candidate.value > self.best.value:
-            self.best = candidate
+            self._take(candidate)
+
+    def _take(self, candidate: Candidate) -> None:
+        self.best = candidate
+        self.budget.keep(partial(self._as_result, self.auction, candidate, self.bound))
 
     def solve_whole(self, budget: Budget) -> None:
+        budget.tell("optimising the bids", gap=self.gap)
         volumes, bound = extensive_form(self.auction, EFFORT, budget)
         self.bound = min(self.bound, bound)
         self.offer(volumes)
 
     def decompose(self, guess: Floats) -> None:
         budget, rounds = self.budget, Decomposition(self.auction, self.branches)
+        budget.tell("planning each scenario")
         rounds.begin(guess, budget.share(0.8))
         times = _MORE_ROUNDS if sum(len(it.form.gain) for it in self.branches) < _FEW_COLUMNS else 1
         for _ in range(1 + _MAX_FURTHER_PASSES):
+            budget.tell("optimising the bids", gap=self.gap)
             _relax(rounds, RELAXED_ROUNDS * times, budget.share(0.35))
             multiplier, volumes = rounds.multiplier, rounds.volumes
+            budget.tell("choosing units", gap=self.gap)
             _choose_units(rounds, _CLOSING_ROUNDS * times, budget.share(0.5))
             self.bound, before = min(self.bound, rounds.bound), self.best
             self.offer(rounds.volumes)
@@ -114,13 +128,17 @@ class BidSearch:
 
     @property
     def close_enough(self) -> bool:
+        return self.gap <= EFFORT.gap_for(self.case)
+
+    @property
+    def gap(self) -> float:
         if self.best is None or not self.best.deliveries:
-            return False
+            return np.inf
         names = dict(
             zip(self.case.outlook.scenarios, self.case.outlook.node_probability[self.case.outlook.leaves], strict=True)
         )
         revenue = sum(names[it.schedule.scenario] * it.revenue for each in self.best.deliveries for it in each.reviewed)
-        return bool(self.bound - self.best.value <= EFFORT.gap_for(self.case) * max(abs(revenue), 1.0))
+        return float(max(self.bound - self.best.value, 0.0) / max(abs(revenue), 1.0))
 
 
 def _relax(rounds: Decomposition, count: int, budget: Budget) -> None:

@@ -20,7 +20,7 @@ from headrace_service.planning.mid_term.shadow_prices import ShadowPrice, shadow
 from headrace_service.planning.mid_term.stochastic_value import StochasticValue, stochastic_value
 from headrace_service.planning.optimise import LONG_STEPS, Optimum, check_solver, no_market, optimise, solving_time
 from headrace_service.planning.reports import Failure, report_failure, report_plan
-from headrace_service.planning.review import objective_value, review
+from headrace_service.planning.review import Reviewed, objective_value, review
 from headrace_service.programs.budget import Budget
 from headrace_service.programs.solvers import Solver
 
@@ -80,6 +80,7 @@ def solve(request: SolveMidTermRequest, budget: Budget) -> MidTermResult:
     result = planner.plan(first, budget.share(0.8) if others else budget)
     if not result.schedules:
         return result
+    budget.keep(lambda: result)
     plans = [planner.other_plan(coverage, budget) for coverage in others]
     report = replace(result.report, solve_time=plans[-1].report.solve_time) if plans else result.report
     return replace(result, report=report, other_plans=plans)
@@ -99,7 +100,7 @@ class _Planner:
             return MidTermResult(report_failure(self.case, error, budget), self.case.steps.times)
 
     def other_plan(self, coverage: float, budget: Budget) -> OtherPlan:
-        found = self.plan(coverage, budget)
+        found = self.plan(coverage, budget.unwatched())
         return OtherPlan(
             coverage, found.report, next(iter(found.schedules), None), found.inflow_exposure, found.mandate
         )
@@ -108,11 +109,9 @@ class _Planner:
         request, case, warnings = self.request, self.case, list[str]()
         market = partial(self.exposure.charge, coverage) if self.exposure else no_market
         allowed = budget.share(0.6 if request.report_stochastic_value else 0.95)
-        found = optimise(case, market, LONG_STEPS, allowed, self.solver)
+        found = optimise(case, market, LONG_STEPS, allowed, self.solver, partial(self._bare, coverage, budget))
         self.solver, margins = found.solver, find_margins(found, budget)
-        reviewed = review(found, water_values=margins.water_values() if margins else None)
-        if exposure := self.exposure.judge(coverage, reviewed[0].schedule) if self.exposure else None:
-            reviewed = [with_cost(reviewed[0], exposure)]
+        reviewed, exposure = self._review(found, coverage, margins)
         value, schedules = None, [each.schedule for each in reviewed]
         if request.report_stochastic_value:
             value = stochastic_value(case, objective_value(case, reviewed), budget, warnings)
@@ -120,6 +119,20 @@ class _Planner:
         prices = _shadow_prices(margins, warnings) if request.report_shadow_prices else []
         report = report_plan(case, reviewed, found.slack, LONG_STEPS.gap_for(case), budget, warnings)
         return MidTermResult(report, case.steps.times, schedules, value, exposure, mandate, prices, _head_error(found))
+
+    def _bare(self, coverage: float, budget: Budget, found: Optimum[None]) -> MidTermResult:
+        """The plan, without what takes further solves."""
+        case, (reviewed, exposure) = self.case, self._review(found, coverage, None)
+        report = report_plan(case, reviewed, found.slack, LONG_STEPS.gap_for(case), budget)
+        return MidTermResult(report, case.steps.times, [each.schedule for each in reviewed], inflow_exposure=exposure)
+
+    def _review(
+        self, found: Optimum[None], coverage: float, margins: Margins | None
+    ) -> tuple[list[Reviewed], InflowExposure | None]:
+        reviewed = review(found, water_values=margins.water_values() if margins else None)
+        if exposure := self.exposure.judge(coverage, reviewed[0].schedule) if self.exposure else None:
+            reviewed = [with_cost(reviewed[0], exposure)]
+        return reviewed, exposure
 
 
 def _shadow_prices(margins: Margins | None, warnings: list[str]) -> list[ShadowPrice]:
