@@ -8,15 +8,16 @@ import signal
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
-from pathlib import Path
 from typing import BinaryIO
 
 import grpc
 import orjson
 
-from headrace import __version__, json_text, orders, printing, reading, schema, v1
+from headrace import __version__, files, json_text, orders, printing, reading, schema, v1
 from headrace.calls import BaseClient, Fields
 from headrace.client import DEFAULT_RETRIES, Client
+from headrace.commands import console, exports, import_shop, init, read
+from headrace.commands.console import UsageError
 from headrace.errors import (
     HeadraceError,
     InvalidRequestError,
@@ -30,10 +31,6 @@ from headrace.wording import shown
 
 FAILED, REFUSED = 1, 2
 _SERVER_HELP = "the gRPC address of a running service (default: solve in this process)"
-
-
-class UsageError(Exception):
-    """Something on the command line cannot be used."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -65,13 +62,19 @@ def _serve(options: argparse.Namespace) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    call, request = options.call, _read_object(options.request)
+    exports.check(options)
+    with console.reworded(flags=False):
+        case = files.load_case(console.source(options.request), options.call)
+    for note in case.notes:
+        console.tell(note)
+    call, request = case.call, case.request
     if options.validate and call != "Validate":
         call, request = "Validate", {re.sub(r"\B([A-Z])", r"_\1", call).lower(): request}
     with _client(options) as client, _reserve_stdout() as out:
         with progress_bar(call) if options.progress else nullcontext() as show:
             reply = client.call(call, request, options.timeout, on_progress=show)
         out.write(printing.to_json(reply, indent=True) + b"\n")
+    exports.write(options, request, reply)
 
 
 def _demo(options: argparse.Namespace) -> None:
@@ -84,7 +87,7 @@ def _orders(options: argparse.Namespace) -> None:
     bids = reading.from_dict(v1.OptimizeBidsResponse, _read_object(options.reply)).bids
     ids = None
     if options.contract_ids:
-        lines = json_text.decode(_read(options.contract_ids), options.contract_ids).splitlines()
+        lines = json_text.decode(console.read(options.contract_ids), options.contract_ids).splitlines()
         ids = [line.strip() for line in lines if line.strip()]
     made = orders.nord_pool(
         bids,
@@ -107,15 +110,15 @@ def _matrix(options: argparse.Namespace) -> None:
 
 def _client(options: argparse.Namespace) -> BaseClient:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python would not see Ctrl-C until the solver returned.
-    files = {"root_certificates": options.tls_ca, "private_key": options.tls_key, "certificate_chain": options.tls_cert}
-    pems = {name: _read(file) for name, file in files.items() if file}
+    paths = {"root_certificates": options.tls_ca, "private_key": options.tls_key, "certificate_chain": options.tls_cert}
+    pems = {name: console.read(file) for name, file in paths.items() if file}
     if options.server is None:
         if pems or options.tls or options.token_file:
             raise UsageError("A token or TLS is for a running service. Give its address with --server.")
         return LocalClient()
     if bool(options.tls_cert) != bool(options.tls_key):
         raise UsageError("Give --tls-cert and --tls-key together.")
-    token = json_text.decode(_read(options.token_file), options.token_file) if options.token_file else None
+    token = json_text.decode(console.read(options.token_file), options.token_file) if options.token_file else None
     credentials = grpc.ssl_channel_credentials(**pems) if pems or options.tls else None
     try:
         return Client(options.server, credentials=credentials, token=token, retries=options.retries)
@@ -132,23 +135,10 @@ def _reserve_stdout() -> BinaryIO:
 
 def _read_object(name: str) -> Fields:
     label = "standard input" if name == "-" else name
-    content = json_text.parse(_read(name), label)
+    content = json_text.parse(console.read(name), label)
     if not isinstance(content, dict):
         raise UsageError(f"{label} holds {shown(content)}. Give a JSON object with the message's fields.")
     return content
-
-
-def _read(name: str) -> bytes:
-    try:
-        return sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
-    except OSError as error:
-        raise UsageError(f"Cannot read {name}: {error.strerror}.") from None
-
-
-def _call_name(text: str) -> str:
-    """SolveMidTerm, also for solve_mid_term and solve-mid-term."""
-    names = {name.lower(): name for name in schema.SERVICE.methods_by_name}
-    return names.get(text.lower().replace("_", "").replace("-", ""), text)
 
 
 def seconds(text: str) -> float:
@@ -162,6 +152,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"headrace {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, command, arguments, summary in (
+        ("init", init.run, init.arguments, init.SUMMARY),
+        ("read", read.run, read.arguments, read.SUMMARY),
+        ("import-shop", import_shop.run, import_shop.arguments, import_shop.SUMMARY),
         ("serve", _serve, _serve_arguments, "serve gRPC and REST"),
         ("run", _run, _run_arguments, "make one call and print its reply as JSON"),
         ("demo", _demo, _server_argument, "run the four calls in a chain on an example river"),
@@ -194,12 +187,13 @@ def _server_argument(parser: argparse.ArgumentParser) -> None:
 
 def _run_arguments(parser: argparse.ArgumentParser) -> None:
     calls = list(schema.SERVICE.methods_by_name)
-    parser.add_argument("call", type=_call_name, choices=calls, metavar="CALL", help=", ".join(calls))
-    parser.add_argument("request", help="a JSON file, or - for standard input")
+    parser.add_argument("call", type=schema.call_name, choices=calls, metavar="CALL", help=", ".join(calls))
+    parser.add_argument("request", help="a case in YAML or JSON, or - for standard input")
     parser.add_argument("--validate", action="store_true", help="check the request without solving it")
     parser.add_argument("--timeout", type=seconds, metavar="SECONDS", help="the call's deadline")
     bar = "show a progress bar on stderr (default: if it is a terminal)"
     parser.add_argument("--progress", action=argparse.BooleanOptionalAction, default=sys.stderr.isatty(), help=bar)
+    exports.arguments(parser)
     _server_argument(parser)
 
 

@@ -24,7 +24,7 @@ def to_xlsx(reply: Message, *, time_zone: str = "UTC") -> bytes:
 
     A cell cannot hold a time zone, so each column of times has its offset from UTC beside it.
     """
-    if not has_sheets(type(reply)):
+    if "report" not in schema.descriptor(reply).fields_by_name:
         raise ValueError(f"A {type(reply).__name__} has no report to put in a workbook.")
     sheets = {title: table for title, table in _sheets(reply, time_zone) if not table.empty}
     for title, table in sheets.items():
@@ -35,10 +35,6 @@ def to_xlsx(reply: Message, *, time_zone: str = "UTC") -> bytes:
         _write(book.create_sheet(title), table)
     book.save(data := io.BytesIO())
     return data.getvalue()
-
-
-def has_sheets(kind: type[Message]) -> bool:
-    return "report" in schema.descriptor(kind).fields_by_name
 
 
 def _sheets(reply: Any, zone: str) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -80,7 +80,7 @@ def test_run_keeps_a_solvers_output_off_stdout():
 @pytest.mark.parametrize(
     ("arguments", "stdin", "words"),
     [
-        (["run", "Validate", "missing.json"], "", "Cannot read missing.json"),
+        (["run", "Validate", "missing.json"], "", "missing.json cannot be read"),
         (["run", "Validate", "-"], "{'a': 1}", "standard input is not JSON at line 1, column 2"),
         (["run", "Validate", "-"], "[]", "holds a list"),
         (["run", "Solve", "-"], "", "SolveMidTerm"),

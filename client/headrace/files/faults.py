@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from headrace.errors import Fault, InvalidRequestError
 from headrace.wording import quoted
 
+UNNAMED = "the data"
 Note = Callable[[str], None]
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 from headrace import reading, v1
 from headrace.files import columns, documents, entsoe, grids, intervals, layout, sources
 from headrace.files.columns import Column
-from headrace.files.faults import FileError, Note, about, warn
+from headrace.files.faults import UNNAMED, FileError, Note, about, warn
 from headrace.files.options import Options, ReadOptions
 from headrace.files.sources import Files
 from headrace.wording import quoted
@@ -41,7 +41,7 @@ def _read(
     source: Any, files: Files | None, note: Note, given: dict[str, object], *, many: bool
 ) -> dict[str, v1.Series]:
     is_named = isinstance(source, str | os.PathLike)
-    name = os.fspath(source) if is_named else "the data"
+    name = os.fspath(source) if is_named else UNNAMED
     heard: dict[str, None] = {}
     with about(name):
         options = Options.of(given)
