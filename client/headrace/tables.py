@@ -128,6 +128,52 @@ def cuts(reply: v1.ComputeWaterValuesResponse, *, time_zone: str = "UTC") -> pd.
     return table.set_index(_times([row[0] for row in rows], time_zone).rename("time"))
 
 
+def water_value_curves(reply: v1.ComputeWaterValuesResponse, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """What one more Mm3 is worth: a row for each time, reservoir and volume."""
+    times, rows = [], list[tuple[str, float, float, float]]()
+    for values in reply.water_values:
+        for name, curve in sorted(values.curves.items()):
+            per_mwh = curve.values_per_mwh[:] or [np.nan] * len(curve.volumes_mm3)
+            rows += [(name, *row) for row in zip(curve.volumes_mm3, curve.values_per_mm3, per_mwh, strict=True)]
+            times += [values.time] * len(per_mwh)
+    table = pd.DataFrame(rows, columns=["reservoir", "volume_mm3", "value_per_mm3", "value_per_mwh"])
+    return table.assign(time=_times(times, time_zone)).set_index(["time", "reservoir", "volume_mm3"])
+
+
+def percentiles(reply: v1.ComputeWaterValuesResponse, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """The river under the policy: a row for each step, and columns like ("volume_mm3", "Lake", "p50") or "mean"."""
+    if not reply.HasField("simulation"):
+        raise ValueError("The reply has no simulation. It takes a lattice, and a status of optimal or feasible.")
+    found, columns = reply.simulation, {}
+    spreads = [("volume_mm3", found.volumes_mm3), ("net_power_mw", {"": found.net_power_mw})]
+    for quantity, by_name in [*spreads, ("spill_m3s", found.spills_m3s)]:
+        for name, spread in sorted(by_name.items()):
+            columns[quantity, name, "mean"] = spread.mean[:]
+            for level, own in zip(found.percentiles, spread.percentiles, strict=True):
+                columns[quantity, name, f"p{level:.10g}"] = own.values[:]
+    table = pd.DataFrame(columns, index=_times(found.step_times[:-1], time_zone).rename("start_time"))
+    return table.rename_axis(columns=["quantity", "object", "statistic"]).sort_index(
+        axis=1, level=[0, 1], sort_remaining=False
+    )
+
+
+def release_table(reply: v1.ComputeWaterValuesResponse, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """The policy of SDP: a row for each stage, node and volume."""
+    if not reply.tables:
+        raise ValueError("The reply has no tables. Use METHOD_SDP, and set sdp.report_tables.")
+    parts = [
+        (stage.volumes_mm3, stage.energies_mwh, own.values_per_mm3, own.releases_mm3, own.spills_mm3)
+        for stage in reply.tables
+        for own in stage.nodes
+    ]
+    names = ["volume_mm3", "energy_mwh", "value_per_mm3", "release_mm3", "spill_mm3"]
+    table = pd.DataFrame(np.hstack([[each[:] for each in part] for part in parts]).T, columns=names)
+    lengths, counts = [len(part[0]) for part in parts], [len(stage.nodes) for stage in reply.tables]
+    starts = _times([stage.start_time for stage in reply.tables], time_zone).repeat(counts).repeat(lengths)
+    table["node"] = np.concatenate([np.arange(count) for count in counts]).repeat(lengths)
+    return table.assign(start_time=starts).set_index(["start_time", "node", "volume_mm3"])
+
+
 def violations(reply: Reported, *, time_zone: str = "UTC") -> pd.DataFrame:
     """A row for each limit that the plan breaks, or that makes every plan impossible."""
     return _records(v1.Violation, reply.report.violations, time_zone)

@@ -12,10 +12,12 @@ from headrace.v1.bids_pb2 import BlockPeriod
 from headrace.v1.results_pb2 import BlockSchedule
 from headrace.v1.scenarios_pb2 import BuildScenarioTreeRequest
 from headrace.v1.scenarios_pb2 import BuildScenarioTreeResponse
+from headrace.v1.water_values_pb2 import Checkpoint
 from headrace.v1.backtest_pb2 import Comparison
 from headrace.v1.water_values_pb2 import ComputeWaterValuesRequest
 from headrace.v1.water_values_pb2 import ComputeWaterValuesResponse
 from headrace.v1.watercourse_pb2 import Conduit
+from headrace.v1.water_values_pb2 import Convergence
 from headrace.v1.decision_rules_pb2 import Covariances
 from headrace.v1.coupling_pb2 import Cut
 from headrace.v1.backtest_pb2 import DailyBacktest
@@ -41,6 +43,8 @@ from headrace.v1.backtest_pb2 import LongTermStrategy
 from headrace.v1.mid_term_pb2 import Mandate
 from headrace.v1.mid_term_pb2 import MandateTerms
 from headrace.v1.bids_pb2 import MarketRules
+from headrace.v1.water_values_pb2 import NodeCuts
+from headrace.v1.water_values_pb2 import NodeTable
 from headrace.v1.watercourse_pb2 import OperatingPoint
 from headrace.v1.bids_pb2 import OptimizeBidsRequest
 from headrace.v1.bids_pb2 import OptimizeBidsResponse
@@ -50,6 +54,7 @@ from headrace.v1.mid_term_pb2 import OtherPlan
 from headrace.v1.results_pb2 import Outcomes
 from headrace.v1.watercourse_pb2 import Plant
 from headrace.v1.validation_pb2 import PlantFigures
+from headrace.v1.water_values_pb2 import PolicySimulation
 from headrace.v1.watercourse_pb2 import PowerCurve
 from headrace.v1.coupling_pb2 import ProductionTarget
 from headrace.v1.stream_pb2 import Progress
@@ -68,13 +73,20 @@ from headrace.v1.backtest_pb2 import RunBacktestRequest
 from headrace.v1.backtest_pb2 import RunBacktestResponse
 from headrace.v1.uncertainty_pb2 import ScenarioTree
 from headrace.v1.results_pb2 import Schedule
+from headrace.v1.water_values_pb2 import SddpOptions
+from headrace.v1.water_values_pb2 import SdpOptions
 from headrace.v1.time_pb2 import Series
 from headrace.v1.mid_term_pb2 import ShadowPrice
+from headrace.v1.water_values_pb2 import SimulationOptions
 from headrace.v1.mid_term_pb2 import SolveMidTermRequest
 from headrace.v1.mid_term_pb2 import SolveMidTermResponse
 from headrace.v1.results_pb2 import SolveOptions
 from headrace.v1.time_pb2 import Span
+from headrace.v1.water_values_pb2 import StageCuts
+from headrace.v1.water_values_pb2 import StageTable
 from headrace.v1.watercourse_pb2 import State
+from headrace.v1.water_values_pb2 import StatePart
+from headrace.v1.water_values_pb2 import StepPercentiles
 from headrace.v1.decision_rules_pb2 import StepRule
 from headrace.v1.results_pb2 import StepValues
 from headrace.v1.mid_term_pb2 import StochasticValue
@@ -94,6 +106,7 @@ from headrace.v1.validation_pb2 import ValidateResponse
 from headrace.v1.results_pb2 import ValueBreakdown
 from headrace.v1.results_pb2 import Violation
 from headrace.v1.decision_rules_pb2 import VolumeRange
+from headrace.v1.water_values_pb2 import WaterValueCurve
 from headrace.v1.water_values_pb2 import WaterValues
 from headrace.v1.watercourse_pb2 import Watercourse
 from headrace.v1.watercourse_pb2 import Waterway
@@ -112,10 +125,12 @@ __all__ = [
     "BlockSchedule",
     "BuildScenarioTreeRequest",
     "BuildScenarioTreeResponse",
+    "Checkpoint",
     "Comparison",
     "ComputeWaterValuesRequest",
     "ComputeWaterValuesResponse",
     "Conduit",
+    "Convergence",
     "Covariances",
     "Cut",
     "DailyBacktest",
@@ -141,6 +156,8 @@ __all__ = [
     "Mandate",
     "MandateTerms",
     "MarketRules",
+    "NodeCuts",
+    "NodeTable",
     "OperatingPoint",
     "OptimizeBidsRequest",
     "OptimizeBidsResponse",
@@ -150,6 +167,7 @@ __all__ = [
     "Outcomes",
     "Plant",
     "PlantFigures",
+    "PolicySimulation",
     "PowerCurve",
     "ProductionTarget",
     "Progress",
@@ -168,13 +186,20 @@ __all__ = [
     "RunBacktestResponse",
     "ScenarioTree",
     "Schedule",
+    "SddpOptions",
+    "SdpOptions",
     "Series",
     "ShadowPrice",
+    "SimulationOptions",
     "SolveMidTermRequest",
     "SolveMidTermResponse",
     "SolveOptions",
     "Span",
+    "StageCuts",
+    "StageTable",
     "State",
+    "StatePart",
+    "StepPercentiles",
     "StepRule",
     "StepValues",
     "StochasticValue",
@@ -194,6 +219,7 @@ __all__ = [
     "ValueBreakdown",
     "Violation",
     "VolumeRange",
+    "WaterValueCurve",
     "WaterValues",
     "Watercourse",
     "Waterway",

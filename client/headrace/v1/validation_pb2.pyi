@@ -123,6 +123,7 @@ class RequestSize(_message.Message):
     INTEGER_COUNT_FIELD_NUMBER: _builtins.int
     step_count: _builtins.int
     scenario_count: _builtins.int
+    """With a lattice: its paths, counted no further than 2,147,483,647."""
     node_count: _builtins.int
     reservoir_count: _builtins.int
     unit_count: _builtins.int

@@ -31,7 +31,7 @@ from headrace.v1 import uncertainty_pb2 as headrace_dot_v1_dot_uncertainty__pb2
 from headrace.v1 import watercourse_pb2 as headrace_dot_v1_dot_watercourse__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1eheadrace/v1/water_values.proto\x12\x0bheadrace.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1aheadrace/v1/coupling.proto\x1a\x19headrace/v1/markets.proto\x1a\x19headrace/v1/results.proto\x1a\x16headrace/v1/time.proto\x1a\x1dheadrace/v1/uncertainty.proto\x1a\x1dheadrace/v1/watercourse.proto\"\xec\x06\n\x19\x43omputeWaterValuesRequest\x12-\n\x0bwatercourse\x18\x01 \x01(\x0b\x32\x18.headrace.v1.Watercourse\x12!\n\x05state\x18\x02 \x01(\x0b\x32\x12.headrace.v1.State\x12%\n\x07horizon\x18\x03 \x01(\x0b\x32\x14.headrace.v1.Horizon\x12)\n\x08\x66orecast\x18\x04 \x01(\x0b\x32\x15.headrace.v1.ForecastH\x00\x12\'\n\x07lattice\x18\x05 \x01(\x0b\x32\x14.headrace.v1.LatticeH\x00\x12)\n\x04tree\x18\x10 \x01(\x0b\x32\x19.headrace.v1.ScenarioTreeH\x00\x12=\n\x06method\x18\x06 \x01(\x0e\x32-.headrace.v1.ComputeWaterValuesRequest.Method\x12(\n\tend_value\x18\x07 \x01(\x0b\x32\x15.headrace.v1.EndValue\x12\x16\n\x0erepeat_horizon\x18\x08 \x01(\x08\x12$\n\x07targets\x18\t \x03(\x0b\x32\x13.headrace.v1.Target\x12+\n\x0bload_blocks\x18\n \x03(\x0b\x32\x16.headrace.v1.LoadBlock\x12\x33\n\x0freserve_markets\x18\x0b \x03(\x0b\x32\x1a.headrace.v1.ReserveMarket\x12\x30\n\rrisk_aversion\x18\x0c \x01(\x0b\x32\x19.headrace.v1.RiskAversion\x12\x1c\n\x14\x61nnual_discount_rate\x18\r \x01(\x01\x12/\n\x0bvalue_times\x18\x0e \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12*\n\x07options\x18\x0f \x01(\x0b\x32\x19.headrace.v1.SolveOptions\x12\x39\n\x12production_targets\x18\x11 \x03(\x0b\x32\x1d.headrace.v1.ProductionTarget\"[\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x18\n\x14METHOD_SEASONAL_PLAN\x10\x01\x12\x0e\n\nMETHOD_SDP\x10\x02\x12\x0f\n\x0bMETHOD_SDDP\x10\x03\x42\t\n\x07outlook\"\x81\x03\n\x1a\x43omputeWaterValuesResponse\x12#\n\x06report\x18\x01 \x01(\x0b\x32\x13.headrace.v1.Report\x12Q\n\x0evalues_per_mm3\x18\x02 \x03(\x0b\x32\x39.headrace.v1.ComputeWaterValuesResponse.ValuesPerMm3Entry\x12Q\n\x0evalues_per_mwh\x18\x03 \x03(\x0b\x32\x39.headrace.v1.ComputeWaterValuesResponse.ValuesPerMwhEntry\x12.\n\x0cwater_values\x18\x04 \x03(\x0b\x32\x18.headrace.v1.WaterValues\x1a\x33\n\x11ValuesPerMm3Entry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x33\n\x11ValuesPerMwhEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\x9b\x01\n\x0bWaterValues\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12(\n\tend_value\x18\x02 \x01(\x0b\x32\x15.headrace.v1.EndValue\x12&\n\x07\x62y_node\x18\x03 \x03(\x0b\x32\x15.headrace.v1.EndValue\x12\x10\n\x08node_ids\x18\x04 \x03(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1eheadrace/v1/water_values.proto\x12\x0bheadrace.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1aheadrace/v1/coupling.proto\x1a\x19headrace/v1/markets.proto\x1a\x19headrace/v1/results.proto\x1a\x16headrace/v1/time.proto\x1a\x1dheadrace/v1/uncertainty.proto\x1a\x1dheadrace/v1/watercourse.proto\"\xee\x07\n\x19\x43omputeWaterValuesRequest\x12-\n\x0bwatercourse\x18\x01 \x01(\x0b\x32\x18.headrace.v1.Watercourse\x12!\n\x05state\x18\x02 \x01(\x0b\x32\x12.headrace.v1.State\x12%\n\x07horizon\x18\x03 \x01(\x0b\x32\x14.headrace.v1.Horizon\x12)\n\x08\x66orecast\x18\x04 \x01(\x0b\x32\x15.headrace.v1.ForecastH\x00\x12\'\n\x07lattice\x18\x05 \x01(\x0b\x32\x14.headrace.v1.LatticeH\x00\x12)\n\x04tree\x18\x10 \x01(\x0b\x32\x19.headrace.v1.ScenarioTreeH\x00\x12=\n\x06method\x18\x06 \x01(\x0e\x32-.headrace.v1.ComputeWaterValuesRequest.Method\x12(\n\tend_value\x18\x07 \x01(\x0b\x32\x15.headrace.v1.EndValue\x12\x16\n\x0erepeat_horizon\x18\x08 \x01(\x08\x12$\n\x07targets\x18\t \x03(\x0b\x32\x13.headrace.v1.Target\x12+\n\x0bload_blocks\x18\n \x03(\x0b\x32\x16.headrace.v1.LoadBlock\x12\x33\n\x0freserve_markets\x18\x0b \x03(\x0b\x32\x1a.headrace.v1.ReserveMarket\x12\x30\n\rrisk_aversion\x18\x0c \x01(\x0b\x32\x19.headrace.v1.RiskAversion\x12\x1c\n\x14\x61nnual_discount_rate\x18\r \x01(\x01\x12/\n\x0bvalue_times\x18\x0e \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12*\n\x07options\x18\x0f \x01(\x0b\x32\x19.headrace.v1.SolveOptions\x12\x39\n\x12production_targets\x18\x11 \x03(\x0b\x32\x1d.headrace.v1.ProductionTarget\x12$\n\x03sdp\x18\x12 \x01(\x0b\x32\x17.headrace.v1.SdpOptions\x12&\n\x04sddp\x18\x13 \x01(\x0b\x32\x18.headrace.v1.SddpOptions\x12\x32\n\nsimulation\x18\x14 \x01(\x0b\x32\x1e.headrace.v1.SimulationOptions\"[\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x18\n\x14METHOD_SEASONAL_PLAN\x10\x01\x12\x0e\n\nMETHOD_SDP\x10\x02\x12\x0f\n\x0bMETHOD_SDDP\x10\x03\x42\t\n\x07outlook\"z\n\nSdpOptions\x12\x19\n\x0cvolume_count\x18\x01 \x01(\x05H\x00\x88\x01\x01\x12\x16\n\x0e\x61ll_or_nothing\x18\x02 \x01(\x08\x12\x11\n\taggregate\x18\x03 \x01(\x08\x12\x15\n\rreport_tables\x18\x04 \x01(\x08\x42\x0f\n\r_volume_count\"\x86\x01\n\x0bSddpOptions\x12\x1b\n\x0emax_pass_count\x18\x01 \x01(\x05H\x00\x88\x01\x01\x12\x19\n\x11report_checkpoint\x18\x02 \x01(\x08\x12,\n\x0bresume_from\x18\x03 \x01(\x0b\x32\x17.headrace.v1.CheckpointB\x11\n\x0f_max_pass_count\"P\n\x11SimulationOptions\x12\x17\n\npath_count\x18\x01 \x01(\x05H\x00\x88\x01\x01\x12\x13\n\x0bpercentiles\x18\x02 \x03(\x01\x42\r\n\x0b_path_count\"\xf8\x04\n\x1a\x43omputeWaterValuesResponse\x12#\n\x06report\x18\x01 \x01(\x0b\x32\x13.headrace.v1.Report\x12Q\n\x0evalues_per_mm3\x18\x02 \x03(\x0b\x32\x39.headrace.v1.ComputeWaterValuesResponse.ValuesPerMm3Entry\x12Q\n\x0evalues_per_mwh\x18\x03 \x03(\x0b\x32\x39.headrace.v1.ComputeWaterValuesResponse.ValuesPerMwhEntry\x12.\n\x0cwater_values\x18\x04 \x03(\x0b\x32\x18.headrace.v1.WaterValues\x12=\n\x06method\x18\x05 \x01(\x0e\x32-.headrace.v1.ComputeWaterValuesRequest.Method\x12\x31\n\nsimulation\x18\x06 \x01(\x0b\x32\x1d.headrace.v1.PolicySimulation\x12-\n\x0b\x63onvergence\x18\x07 \x01(\x0b\x32\x18.headrace.v1.Convergence\x12\'\n\x06tables\x18\x08 \x03(\x0b\x32\x17.headrace.v1.StageTable\x12+\n\ncheckpoint\x18\t \x01(\x0b\x32\x17.headrace.v1.Checkpoint\x1a\x33\n\x11ValuesPerMm3Entry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x33\n\x11ValuesPerMwhEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\x9e\x02\n\x0bWaterValues\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12(\n\tend_value\x18\x02 \x01(\x0b\x32\x15.headrace.v1.EndValue\x12&\n\x07\x62y_node\x18\x03 \x03(\x0b\x32\x15.headrace.v1.EndValue\x12\x10\n\x08node_ids\x18\x04 \x03(\t\x12\x34\n\x06\x63urves\x18\x05 \x03(\x0b\x32$.headrace.v1.WaterValues.CurvesEntry\x1aK\n\x0b\x43urvesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12+\n\x05value\x18\x02 \x01(\x0b\x32\x1c.headrace.v1.WaterValueCurve:\x02\x38\x01\"V\n\x0fWaterValueCurve\x12\x13\n\x0bvolumes_mm3\x18\x01 \x03(\x01\x12\x16\n\x0evalues_per_mm3\x18\x02 \x03(\x01\x12\x16\n\x0evalues_per_mwh\x18\x03 \x03(\x01\"\xb4\x01\n\x0b\x43onvergence\x12+\n\x04stop\x18\x01 \x01(\x0e\x32\x1d.headrace.v1.Convergence.Stop\x12\x12\n\npass_count\x18\x02 \x01(\x05\"d\n\x04Stop\x12\x14\n\x10STOP_UNSPECIFIED\x10\x00\x12\x0c\n\x08STOP_GAP\x10\x01\x12\x0e\n\nSTOP_STALL\x10\x02\x12\x13\n\x0fSTOP_TIME_LIMIT\x10\x03\x12\x13\n\x0fSTOP_WORK_LIMIT\x10\x04\"\xe0\x03\n\x10PolicySimulation\x12\x12\n\npath_count\x18\x01 \x01(\x05\x12\x18\n\x10objective_margin\x18\x02 \x01(\x01\x12\x13\n\x0bpercentiles\x18\x03 \x03(\x01\x12.\n\nstep_times\x18\x04 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x42\n\x0bvolumes_mm3\x18\x05 \x03(\x0b\x32-.headrace.v1.PolicySimulation.VolumesMm3Entry\x12\x32\n\x0cnet_power_mw\x18\x06 \x01(\x0b\x32\x1c.headrace.v1.StepPercentiles\x12@\n\nspills_m3s\x18\x07 \x03(\x0b\x32,.headrace.v1.PolicySimulation.SpillsM3sEntry\x1aO\n\x0fVolumesMm3Entry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12+\n\x05value\x18\x02 \x01(\x0b\x32\x1c.headrace.v1.StepPercentiles:\x02\x38\x01\x1aN\n\x0eSpillsM3sEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12+\n\x05value\x18\x02 \x01(\x0b\x32\x1c.headrace.v1.StepPercentiles:\x02\x38\x01\"M\n\x0fStepPercentiles\x12\x0c\n\x04mean\x18\x01 \x03(\x01\x12,\n\x0bpercentiles\x18\x02 \x03(\x0b\x32\x17.headrace.v1.StepValues\"\x8e\x01\n\nStageTable\x12.\n\nstart_time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0bvolumes_mm3\x18\x02 \x03(\x01\x12\x14\n\x0c\x65nergies_mwh\x18\x03 \x03(\x01\x12%\n\x05nodes\x18\x04 \x03(\x0b\x32\x16.headrace.v1.NodeTable\"M\n\tNodeTable\x12\x16\n\x0evalues_per_mm3\x18\x01 \x03(\x01\x12\x14\n\x0creleases_mm3\x18\x02 \x03(\x01\x12\x12\n\nspills_mm3\x18\x03 \x03(\x01\"4\n\nCheckpoint\x12&\n\x06stages\x18\x01 \x03(\x0b\x32\x16.headrace.v1.StageCuts\"\xad\x01\n\tStageCuts\x12.\n\nstart_time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\t\x12%\n\x05parts\x18\x03 \x03(\x0b\x32\x16.headrace.v1.StatePart\x12\x0e\n\x06states\x18\x04 \x03(\x01\x12$\n\x05nodes\x18\x05 \x03(\x0b\x32\x15.headrace.v1.NodeCuts\"*\n\x08NodeCuts\x12\x0e\n\x06values\x18\x01 \x03(\x01\x12\x0e\n\x06slopes\x18\x02 \x03(\x01\"\xdc\x01\n\tStatePart\x12)\n\x04kind\x18\x01 \x01(\x0e\x32\x1b.headrace.v1.StatePart.Kind\x12\n\n\x02id\x18\x02 \x01(\t\x12\x0c\n\x04step\x18\x03 \x01(\x05\x12\x12\n\nload_block\x18\x04 \x01(\t\"v\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x0e\n\nKIND_WATER\x10\x01\x12\x11\n\rKIND_ARRIVING\x10\x02\x12\x10\n\x0cKIND_RAMPING\x10\x03\x12\x11\n\rKIND_PRODUCED\x10\x04\x12\x10\n\x0cKIND_OFFERED\x10\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -42,16 +42,58 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_COMPUTEWATERVALUESRESPONSE_VALUESPERMM3ENTRY']._serialized_options = b'8\001'
   _globals['_COMPUTEWATERVALUESRESPONSE_VALUESPERMWHENTRY']._loaded_options = None
   _globals['_COMPUTEWATERVALUESRESPONSE_VALUESPERMWHENTRY']._serialized_options = b'8\001'
+  _globals['_WATERVALUES_CURVESENTRY']._loaded_options = None
+  _globals['_WATERVALUES_CURVESENTRY']._serialized_options = b'8\001'
+  _globals['_POLICYSIMULATION_VOLUMESMM3ENTRY']._loaded_options = None
+  _globals['_POLICYSIMULATION_VOLUMESMM3ENTRY']._serialized_options = b'8\001'
+  _globals['_POLICYSIMULATION_SPILLSM3SENTRY']._loaded_options = None
+  _globals['_POLICYSIMULATION_SPILLSM3SENTRY']._serialized_options = b'8\001'
   _globals['_COMPUTEWATERVALUESREQUEST']._serialized_start=249
-  _globals['_COMPUTEWATERVALUESREQUEST']._serialized_end=1125
-  _globals['_COMPUTEWATERVALUESREQUEST_METHOD']._serialized_start=1023
-  _globals['_COMPUTEWATERVALUESREQUEST_METHOD']._serialized_end=1114
-  _globals['_COMPUTEWATERVALUESRESPONSE']._serialized_start=1128
-  _globals['_COMPUTEWATERVALUESRESPONSE']._serialized_end=1513
-  _globals['_COMPUTEWATERVALUESRESPONSE_VALUESPERMM3ENTRY']._serialized_start=1409
-  _globals['_COMPUTEWATERVALUESRESPONSE_VALUESPERMM3ENTRY']._serialized_end=1460
-  _globals['_COMPUTEWATERVALUESRESPONSE_VALUESPERMWHENTRY']._serialized_start=1462
-  _globals['_COMPUTEWATERVALUESRESPONSE_VALUESPERMWHENTRY']._serialized_end=1513
-  _globals['_WATERVALUES']._serialized_start=1516
-  _globals['_WATERVALUES']._serialized_end=1671
+  _globals['_COMPUTEWATERVALUESREQUEST']._serialized_end=1255
+  _globals['_COMPUTEWATERVALUESREQUEST_METHOD']._serialized_start=1153
+  _globals['_COMPUTEWATERVALUESREQUEST_METHOD']._serialized_end=1244
+  _globals['_SDPOPTIONS']._serialized_start=1257
+  _globals['_SDPOPTIONS']._serialized_end=1379
+  _globals['_SDDPOPTIONS']._serialized_start=1382
+  _globals['_SDDPOPTIONS']._serialized_end=1516
+  _globals['_SIMULATIONOPTIONS']._serialized_start=1518
+  _globals['_SIMULATIONOPTIONS']._serialized_end=1598
+  _globals['_COMPUTEWATERVALUESRESPONSE']._serialized_start=1601
+  _globals['_COMPUTEWATERVALUESRESPONSE']._serialized_end=2233
+  _globals['_COMPUTEWATERVALUESRESPONSE_VALUESPERMM3ENTRY']._serialized_start=2129
+  _globals['_COMPUTEWATERVALUESRESPONSE_VALUESPERMM3ENTRY']._serialized_end=2180
+  _globals['_COMPUTEWATERVALUESRESPONSE_VALUESPERMWHENTRY']._serialized_start=2182
+  _globals['_COMPUTEWATERVALUESRESPONSE_VALUESPERMWHENTRY']._serialized_end=2233
+  _globals['_WATERVALUES']._serialized_start=2236
+  _globals['_WATERVALUES']._serialized_end=2522
+  _globals['_WATERVALUES_CURVESENTRY']._serialized_start=2447
+  _globals['_WATERVALUES_CURVESENTRY']._serialized_end=2522
+  _globals['_WATERVALUECURVE']._serialized_start=2524
+  _globals['_WATERVALUECURVE']._serialized_end=2610
+  _globals['_CONVERGENCE']._serialized_start=2613
+  _globals['_CONVERGENCE']._serialized_end=2793
+  _globals['_CONVERGENCE_STOP']._serialized_start=2693
+  _globals['_CONVERGENCE_STOP']._serialized_end=2793
+  _globals['_POLICYSIMULATION']._serialized_start=2796
+  _globals['_POLICYSIMULATION']._serialized_end=3276
+  _globals['_POLICYSIMULATION_VOLUMESMM3ENTRY']._serialized_start=3117
+  _globals['_POLICYSIMULATION_VOLUMESMM3ENTRY']._serialized_end=3196
+  _globals['_POLICYSIMULATION_SPILLSM3SENTRY']._serialized_start=3198
+  _globals['_POLICYSIMULATION_SPILLSM3SENTRY']._serialized_end=3276
+  _globals['_STEPPERCENTILES']._serialized_start=3278
+  _globals['_STEPPERCENTILES']._serialized_end=3355
+  _globals['_STAGETABLE']._serialized_start=3358
+  _globals['_STAGETABLE']._serialized_end=3500
+  _globals['_NODETABLE']._serialized_start=3502
+  _globals['_NODETABLE']._serialized_end=3579
+  _globals['_CHECKPOINT']._serialized_start=3581
+  _globals['_CHECKPOINT']._serialized_end=3633
+  _globals['_STAGECUTS']._serialized_start=3636
+  _globals['_STAGECUTS']._serialized_end=3809
+  _globals['_NODECUTS']._serialized_start=3811
+  _globals['_NODECUTS']._serialized_end=3853
+  _globals['_STATEPART']._serialized_start=3856
+  _globals['_STATEPART']._serialized_end=4076
+  _globals['_STATEPART_KIND']._serialized_start=3958
+  _globals['_STATEPART_KIND']._serialized_end=4076
 # @@protoc_insertion_point(module_scope)

@@ -39,7 +39,9 @@ class ComputeWaterValuesRequest(_message.Message):
     class _MethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[ComputeWaterValuesRequest._Method.ValueType], _builtins.type):
         DESCRIPTOR: _descriptor.EnumDescriptor
         METHOD_UNSPECIFIED: ComputeWaterValuesRequest._Method.ValueType  # 0
-        """The service chooses from the outlook and the number of reservoirs."""
+        """The seasonal plan for a forecast or tree. For a lattice, SDP if it can honour
+        the whole request, and otherwise SDDP.
+        """
         METHOD_SEASONAL_PLAN: ComputeWaterValuesRequest._Method.ValueType  # 1
         """Cuts from the seasonal plan, solved from several volumes. Takes a forecast
         or a tree.
@@ -53,7 +55,9 @@ class ComputeWaterValuesRequest(_message.Message):
         """How to compute it."""
 
     METHOD_UNSPECIFIED: ComputeWaterValuesRequest.Method.ValueType  # 0
-    """The service chooses from the outlook and the number of reservoirs."""
+    """The seasonal plan for a forecast or tree. For a lattice, SDP if it can honour
+    the whole request, and otherwise SDDP.
+    """
     METHOD_SEASONAL_PLAN: ComputeWaterValuesRequest.Method.ValueType  # 1
     """Cuts from the seasonal plan, solved from several volumes. Takes a forecast
     or a tree.
@@ -80,6 +84,9 @@ class ComputeWaterValuesRequest(_message.Message):
     VALUE_TIMES_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
     PRODUCTION_TARGETS_FIELD_NUMBER: _builtins.int
+    SDP_FIELD_NUMBER: _builtins.int
+    SDDP_FIELD_NUMBER: _builtins.int
+    SIMULATION_FIELD_NUMBER: _builtins.int
     method: Global___ComputeWaterValuesRequest.Method.ValueType
     repeat_horizon: _builtins.bool
     """In place of an end value: the horizon repeats for ever. Needs a discount rate."""
@@ -116,6 +123,18 @@ class ComputeWaterValuesRequest(_message.Message):
     def options(self) -> _results_pb2.SolveOptions: ...
     @_builtins.property
     def production_targets(self) -> _containers.RepeatedCompositeFieldContainer[_coupling_pb2.ProductionTarget]: ...
+    @_builtins.property
+    def sdp(self) -> Global___SdpOptions:
+        """Setting any of these chooses SDP, unless `method` says otherwise."""
+
+    @_builtins.property
+    def sddp(self) -> Global___SddpOptions:
+        """Setting any of these chooses SDDP, unless `method` says otherwise."""
+
+    @_builtins.property
+    def simulation(self) -> Global___SimulationOptions:
+        """With a lattice: how the policy is simulated."""
+
     def __init__(
         self,
         *,
@@ -136,16 +155,127 @@ class ComputeWaterValuesRequest(_message.Message):
         value_times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
         options: _results_pb2.SolveOptions | None = ...,
         production_targets: _abc.Iterable[_coupling_pb2.ProductionTarget] | None = ...,
+        sdp: Global___SdpOptions | None = ...,
+        sddp: Global___SddpOptions | None = ...,
+        simulation: Global___SimulationOptions | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["end_value", b"end_value", "forecast", b"forecast", "horizon", b"horizon", "lattice", b"lattice", "options", b"options", "outlook", b"outlook", "risk_aversion", b"risk_aversion", "state", b"state", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end_value", b"end_value", "forecast", b"forecast", "horizon", b"horizon", "lattice", b"lattice", "options", b"options", "outlook", b"outlook", "risk_aversion", b"risk_aversion", "sddp", b"sddp", "sdp", b"sdp", "simulation", b"simulation", "state", b"state", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_discount_rate", b"annual_discount_rate", "end_value", b"end_value", "forecast", b"forecast", "horizon", b"horizon", "lattice", b"lattice", "load_blocks", b"load_blocks", "method", b"method", "options", b"options", "outlook", b"outlook", "production_targets", b"production_targets", "repeat_horizon", b"repeat_horizon", "reserve_markets", b"reserve_markets", "risk_aversion", b"risk_aversion", "state", b"state", "targets", b"targets", "tree", b"tree", "value_times", b"value_times", "watercourse", b"watercourse"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_discount_rate", b"annual_discount_rate", "end_value", b"end_value", "forecast", b"forecast", "horizon", b"horizon", "lattice", b"lattice", "load_blocks", b"load_blocks", "method", b"method", "options", b"options", "outlook", b"outlook", "production_targets", b"production_targets", "repeat_horizon", b"repeat_horizon", "reserve_markets", b"reserve_markets", "risk_aversion", b"risk_aversion", "sddp", b"sddp", "sdp", b"sdp", "simulation", b"simulation", "state", b"state", "targets", b"targets", "tree", b"tree", "value_times", b"value_times", "watercourse", b"watercourse"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_outlook: _TypeAlias = _typing.Literal["forecast", "lattice", "tree"]  # noqa: Y015
     _WhichOneofArgType_outlook: _TypeAlias = _typing.Literal["outlook", b"outlook"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_outlook) -> _WhichOneofReturnType_outlook | None: ...
 
 Global___ComputeWaterValuesRequest: _TypeAlias = ComputeWaterValuesRequest  # noqa: Y015
+
+@_typing.final
+class SdpOptions(_message.Message):
+    """Settings of dynamic programming on a volume grid."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VOLUME_COUNT_FIELD_NUMBER: _builtins.int
+    ALL_OR_NOTHING_FIELD_NUMBER: _builtins.int
+    AGGREGATE_FIELD_NUMBER: _builtins.int
+    REPORT_TABLES_FIELD_NUMBER: _builtins.int
+    volume_count: _builtins.int
+    """Evenly spaced volumes, from the minimum to the maximum. Unset: 200, and a finer
+    grid behind the tables where the gap needs one.
+    """
+    all_or_nothing: _builtins.bool
+    """In each step, or each load block, all units run at full or stand still."""
+    aggregate: _builtins.bool
+    """Treat the river as one reservoir of energy that feeds all its plants."""
+    report_tables: _builtins.bool
+    """Also fill the response's `tables`."""
+    def __init__(
+        self,
+        *,
+        volume_count: _builtins.int | None = ...,
+        all_or_nothing: _builtins.bool = ...,
+        aggregate: _builtins.bool = ...,
+        report_tables: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_volume_count", b"_volume_count", "volume_count", b"volume_count"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_volume_count", b"_volume_count", "aggregate", b"aggregate", "all_or_nothing", b"all_or_nothing", "report_tables", b"report_tables", "volume_count", b"volume_count"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__volume_count: _TypeAlias = _typing.Literal["volume_count"]  # noqa: Y015
+    _WhichOneofArgType__volume_count: _TypeAlias = _typing.Literal["_volume_count", b"_volume_count"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__volume_count) -> _WhichOneofReturnType__volume_count | None: ...
+
+Global___SdpOptions: _TypeAlias = SdpOptions  # noqa: Y015
+
+@_typing.final
+class SddpOptions(_message.Message):
+    """Settings of stochastic dual dynamic programming."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MAX_PASS_COUNT_FIELD_NUMBER: _builtins.int
+    REPORT_CHECKPOINT_FIELD_NUMBER: _builtins.int
+    RESUME_FROM_FIELD_NUMBER: _builtins.int
+    max_pass_count: _builtins.int
+    """Stop after this many passes back through the stages. Unlike a time limit, this
+    gives the same answer on every run.
+    """
+    report_checkpoint: _builtins.bool
+    """Also fill the response's `checkpoint`."""
+    @_builtins.property
+    def resume_from(self) -> Global___Checkpoint:
+        """An earlier reply's checkpoint. Its cuts are taken up at each time from which on
+        the two requests agree. At other times, new cuts are made at its states.
+        """
+
+    def __init__(
+        self,
+        *,
+        max_pass_count: _builtins.int | None = ...,
+        report_checkpoint: _builtins.bool = ...,
+        resume_from: Global___Checkpoint | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_pass_count", b"_max_pass_count", "max_pass_count", b"max_pass_count", "resume_from", b"resume_from"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_pass_count", b"_max_pass_count", "max_pass_count", b"max_pass_count", "report_checkpoint", b"report_checkpoint", "resume_from", b"resume_from"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_pass_count: _TypeAlias = _typing.Literal["max_pass_count"]  # noqa: Y015
+    _WhichOneofArgType__max_pass_count: _TypeAlias = _typing.Literal["_max_pass_count", b"_max_pass_count"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_pass_count) -> _WhichOneofReturnType__max_pass_count | None: ...
+
+Global___SddpOptions: _TypeAlias = SddpOptions  # noqa: Y015
+
+@_typing.final
+class SimulationOptions(_message.Message):
+    """Settings of the simulation of a policy."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PATH_COUNT_FIELD_NUMBER: _builtins.int
+    PERCENTILES_FIELD_NUMBER: _builtins.int
+    path_count: _builtins.int
+    """Paths to draw through the lattice. Unset: 200 for SDDP and 1,000 for SDP, or
+    every path where there are at most 1,000.
+    """
+    @_builtins.property
+    def percentiles(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Each from 0 to 100, rising. Default: 5, 25, 50, 75 and 95."""
+
+    def __init__(
+        self,
+        *,
+        path_count: _builtins.int | None = ...,
+        percentiles: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_path_count", b"_path_count", "path_count", b"path_count"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_path_count", b"_path_count", "path_count", b"path_count", "percentiles", b"percentiles"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__path_count: _TypeAlias = _typing.Literal["path_count"]  # noqa: Y015
+    _WhichOneofArgType__path_count: _TypeAlias = _typing.Literal["_path_count", b"_path_count"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__path_count) -> _WhichOneofReturnType__path_count | None: ...
+
+Global___SimulationOptions: _TypeAlias = SimulationOptions  # noqa: Y015
 
 @_typing.final
 class ComputeWaterValuesResponse(_message.Message):
@@ -199,6 +329,13 @@ class ComputeWaterValuesResponse(_message.Message):
     VALUES_PER_MM3_FIELD_NUMBER: _builtins.int
     VALUES_PER_MWH_FIELD_NUMBER: _builtins.int
     WATER_VALUES_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
+    SIMULATION_FIELD_NUMBER: _builtins.int
+    CONVERGENCE_FIELD_NUMBER: _builtins.int
+    TABLES_FIELD_NUMBER: _builtins.int
+    CHECKPOINT_FIELD_NUMBER: _builtins.int
+    method: Global___ComputeWaterValuesRequest.Method.ValueType
+    """The method that was used."""
     @_builtins.property
     def report(self) -> _results_pb2.Report: ...
     @_builtins.property
@@ -211,6 +348,22 @@ class ComputeWaterValuesResponse(_message.Message):
 
     @_builtins.property
     def water_values(self) -> _containers.RepeatedCompositeFieldContainer[Global___WaterValues]: ...
+    @_builtins.property
+    def simulation(self) -> Global___PolicySimulation:
+        """With a lattice: what following these water values leads to."""
+
+    @_builtins.property
+    def convergence(self) -> Global___Convergence:
+        """With a lattice: how the search ended."""
+
+    @_builtins.property
+    def tables(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageTable]:
+        """From SDP, on request: one for each stage."""
+
+    @_builtins.property
+    def checkpoint(self) -> Global___Checkpoint:
+        """From SDDP, on request."""
+
     def __init__(
         self,
         *,
@@ -218,10 +371,15 @@ class ComputeWaterValuesResponse(_message.Message):
         values_per_mm3: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         values_per_mwh: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         water_values: _abc.Iterable[Global___WaterValues] | None = ...,
+        method: Global___ComputeWaterValuesRequest.Method.ValueType = ...,
+        simulation: Global___PolicySimulation | None = ...,
+        convergence: Global___Convergence | None = ...,
+        tables: _abc.Iterable[Global___StageTable] | None = ...,
+        checkpoint: Global___Checkpoint | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["report", b"report"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["checkpoint", b"checkpoint", "convergence", b"convergence", "report", b"report", "simulation", b"simulation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["report", b"report", "values_per_mm3", b"values_per_mm3", "values_per_mwh", b"values_per_mwh", "water_values", b"water_values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["checkpoint", b"checkpoint", "convergence", b"convergence", "method", b"method", "report", b"report", "simulation", b"simulation", "tables", b"tables", "values_per_mm3", b"values_per_mm3", "values_per_mwh", b"values_per_mwh", "water_values", b"water_values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -233,10 +391,32 @@ class WaterValues(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class CurvesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___WaterValueCurve: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___WaterValueCurve | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     TIME_FIELD_NUMBER: _builtins.int
     END_VALUE_FIELD_NUMBER: _builtins.int
     BY_NODE_FIELD_NUMBER: _builtins.int
     NODE_IDS_FIELD_NUMBER: _builtins.int
+    CURVES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
@@ -245,11 +425,19 @@ class WaterValues(_message.Message):
 
     @_builtins.property
     def by_node(self) -> _containers.RepeatedCompositeFieldContainer[_coupling_pb2.EndValue]:
-        """With a lattice or tree: the same, given each node that is known at `time`."""
+        """With a lattice or tree: the same, given each node that is known at `time`. In a
+        lattice, those are the nodes of the stage that ends then, in their order.
+        """
 
     @_builtins.property
     def node_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """With a tree: the id of the node that each entry of `by_node` is for."""
+
+    @_builtins.property
+    def curves(self) -> _containers.MessageMap[_builtins.str, Global___WaterValueCurve]:
+        """By reservoir with storage: the slope of `end_value` along its volume, with the
+        other reservoirs at the volumes that they are expected to have.
+        """
 
     def __init__(
         self,
@@ -258,11 +446,469 @@ class WaterValues(_message.Message):
         end_value: _coupling_pb2.EndValue | None = ...,
         by_node: _abc.Iterable[_coupling_pb2.EndValue] | None = ...,
         node_ids: _abc.Iterable[_builtins.str] | None = ...,
+        curves: _abc.Mapping[_builtins.str, Global___WaterValueCurve] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["end_value", b"end_value", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_node", b"by_node", "end_value", b"end_value", "node_ids", b"node_ids", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_node", b"by_node", "curves", b"curves", "end_value", b"end_value", "node_ids", b"node_ids", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___WaterValues: _TypeAlias = WaterValues  # noqa: Y015
+
+@_typing.final
+class WaterValueCurve(_message.Message):
+    """What one more Mm3 is worth, by the volume that is stored."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VOLUMES_MM3_FIELD_NUMBER: _builtins.int
+    VALUES_PER_MM3_FIELD_NUMBER: _builtins.int
+    VALUES_PER_MWH_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def volumes_mm3(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def values_per_mm3(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def values_per_mwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Empty for a reservoir whose water makes no power."""
+
+    def __init__(
+        self,
+        *,
+        volumes_mm3: _abc.Iterable[_builtins.float] | None = ...,
+        values_per_mm3: _abc.Iterable[_builtins.float] | None = ...,
+        values_per_mwh: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["values_per_mm3", b"values_per_mm3", "values_per_mwh", b"values_per_mwh", "volumes_mm3", b"volumes_mm3"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WaterValueCurve: _TypeAlias = WaterValueCurve  # noqa: Y015
+
+@_typing.final
+class Convergence(_message.Message):
+    """How the search for a policy ended."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    class _Stop:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _StopEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[Convergence._Stop.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        STOP_UNSPECIFIED: Convergence._Stop.ValueType  # 0
+        STOP_GAP: Convergence._Stop.ValueType  # 1
+        """The gap was reached, with the whole of its interval."""
+        STOP_STALL: Convergence._Stop.ValueType  # 2
+        """More work had ceased to help."""
+        STOP_TIME_LIMIT: Convergence._Stop.ValueType  # 3
+        STOP_WORK_LIMIT: Convergence._Stop.ValueType  # 4
+        """The request's max_pass_count or volume_count allowed no more."""
+
+    class Stop(_Stop, metaclass=_StopEnumTypeWrapper):
+        """Why it stopped."""
+
+    STOP_UNSPECIFIED: Convergence.Stop.ValueType  # 0
+    STOP_GAP: Convergence.Stop.ValueType  # 1
+    """The gap was reached, with the whole of its interval."""
+    STOP_STALL: Convergence.Stop.ValueType  # 2
+    """More work had ceased to help."""
+    STOP_TIME_LIMIT: Convergence.Stop.ValueType  # 3
+    STOP_WORK_LIMIT: Convergence.Stop.ValueType  # 4
+    """The request's max_pass_count or volume_count allowed no more."""
+
+    STOP_FIELD_NUMBER: _builtins.int
+    PASS_COUNT_FIELD_NUMBER: _builtins.int
+    stop: Global___Convergence.Stop.ValueType
+    pass_count: _builtins.int
+    """Passes back through all the stages."""
+    def __init__(
+        self,
+        *,
+        stop: Global___Convergence.Stop.ValueType = ...,
+        pass_count: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["pass_count", b"pass_count", "stop", b"stop"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Convergence: _TypeAlias = Convergence  # noqa: Y015
+
+@_typing.final
+class PolicySimulation(_message.Message):
+    """The river under a policy, over paths through the lattice. Where the horizon
+    repeats, the lists are for its first round.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class VolumesMm3Entry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___StepPercentiles: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___StepPercentiles | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class SpillsM3sEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___StepPercentiles: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___StepPercentiles | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    PATH_COUNT_FIELD_NUMBER: _builtins.int
+    OBJECTIVE_MARGIN_FIELD_NUMBER: _builtins.int
+    PERCENTILES_FIELD_NUMBER: _builtins.int
+    STEP_TIMES_FIELD_NUMBER: _builtins.int
+    VOLUMES_MM3_FIELD_NUMBER: _builtins.int
+    NET_POWER_MW_FIELD_NUMBER: _builtins.int
+    SPILLS_M3S_FIELD_NUMBER: _builtins.int
+    path_count: _builtins.int
+    objective_margin: _builtins.float
+    """Half the width of the 95% interval of the report's objective_value. Zero where
+    every path was followed.
+    """
+    @_builtins.property
+    def percentiles(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def step_times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]:
+        """The start of each step, then the end of the last."""
+
+    @_builtins.property
+    def volumes_mm3(self) -> _containers.MessageMap[_builtins.str, Global___StepPercentiles]:
+        """By reservoir, at the end of each step."""
+
+    @_builtins.property
+    def net_power_mw(self) -> Global___StepPercentiles:
+        """Generation less pumping."""
+
+    @_builtins.property
+    def spills_m3s(self) -> _containers.MessageMap[_builtins.str, Global___StepPercentiles]:
+        """By reservoir: all that leaves it through waterways."""
+
+    def __init__(
+        self,
+        *,
+        path_count: _builtins.int = ...,
+        objective_margin: _builtins.float = ...,
+        percentiles: _abc.Iterable[_builtins.float] | None = ...,
+        step_times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
+        volumes_mm3: _abc.Mapping[_builtins.str, Global___StepPercentiles] | None = ...,
+        net_power_mw: Global___StepPercentiles | None = ...,
+        spills_m3s: _abc.Mapping[_builtins.str, Global___StepPercentiles] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["net_power_mw", b"net_power_mw"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["net_power_mw", b"net_power_mw", "objective_margin", b"objective_margin", "path_count", b"path_count", "percentiles", b"percentiles", "spills_m3s", b"spills_m3s", "step_times", b"step_times", "volumes_mm3", b"volumes_mm3"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PolicySimulation: _TypeAlias = PolicySimulation  # noqa: Y015
+
+@_typing.final
+class StepPercentiles(_message.Message):
+    """How a quantity is spread in each step."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEAN_FIELD_NUMBER: _builtins.int
+    PERCENTILES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def mean(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def percentiles(self) -> _containers.RepeatedCompositeFieldContainer[_results_pb2.StepValues]:
+        """One for each of the simulation's percentiles."""
+
+    def __init__(
+        self,
+        *,
+        mean: _abc.Iterable[_builtins.float] | None = ...,
+        percentiles: _abc.Iterable[_results_pb2.StepValues] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["mean", b"mean", "percentiles", b"percentiles"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StepPercentiles: _TypeAlias = StepPercentiles  # noqa: Y015
+
+@_typing.final
+class StageTable(_message.Message):
+    """The policy of one stage, by the volume that it starts with and its node. For an
+    aggregated river, volumes are of the one reservoir.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_TIME_FIELD_NUMBER: _builtins.int
+    VOLUMES_MM3_FIELD_NUMBER: _builtins.int
+    ENERGIES_MWH_FIELD_NUMBER: _builtins.int
+    NODES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def volumes_mm3(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def energies_mwh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Of each of those volumes: the energy above the minimum, at best efficiency."""
+
+    @_builtins.property
+    def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___NodeTable]:
+        """One for each node of the stage."""
+
+    def __init__(
+        self,
+        *,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        volumes_mm3: _abc.Iterable[_builtins.float] | None = ...,
+        energies_mwh: _abc.Iterable[_builtins.float] | None = ...,
+        nodes: _abc.Iterable[Global___NodeTable] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["energies_mwh", b"energies_mwh", "nodes", b"nodes", "start_time", b"start_time", "volumes_mm3", b"volumes_mm3"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StageTable: _TypeAlias = StageTable  # noqa: Y015
+
+@_typing.final
+class NodeTable(_message.Message):
+    """One node's part of a stage's table. Each list has one value for each volume."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VALUES_PER_MM3_FIELD_NUMBER: _builtins.int
+    RELEASES_MM3_FIELD_NUMBER: _builtins.int
+    SPILLS_MM3_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def values_per_mm3(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What one more Mm3 is worth as the stage starts, in that time's money. At the
+        maximum volume: what the last Mm3 is worth.
+        """
+
+    @_builtins.property
+    def releases_mm3(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Through the plants, over the whole stage."""
+
+    @_builtins.property
+    def spills_mm3(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Through waterways, over the whole stage."""
+
+    def __init__(
+        self,
+        *,
+        values_per_mm3: _abc.Iterable[_builtins.float] | None = ...,
+        releases_mm3: _abc.Iterable[_builtins.float] | None = ...,
+        spills_mm3: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["releases_mm3", b"releases_mm3", "spills_mm3", b"spills_mm3", "values_per_mm3", b"values_per_mm3"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NodeTable: _TypeAlias = NodeTable  # noqa: Y015
+
+@_typing.final
+class Checkpoint(_message.Message):
+    """All that SDDP has learnt, to be stored and resumed from."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STAGES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageCuts]: ...
+    def __init__(
+        self,
+        *,
+        stages: _abc.Iterable[Global___StageCuts] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["stages", b"stages"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Checkpoint: _TypeAlias = Checkpoint  # noqa: Y015
+
+@_typing.final
+class StageCuts(_message.Message):
+    """Planes that lie above the value of all from a stage's start on, given its node,
+    in that time's money. Each touches the value at one of the `states`.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_TIME_FIELD_NUMBER: _builtins.int
+    FINGERPRINT_FIELD_NUMBER: _builtins.int
+    PARTS_FIELD_NUMBER: _builtins.int
+    STATES_FIELD_NUMBER: _builtins.int
+    NODES_FIELD_NUMBER: _builtins.int
+    fingerprint: _builtins.str
+    """A digest of the problem from this stage on. If a request's differs, the planes
+    are not trusted, and only the states are used.
+    """
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def parts(self) -> _containers.RepeatedCompositeFieldContainer[Global___StatePart]:
+        """What each number of a state stands for."""
+
+    @_builtins.property
+    def states(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """State after state, each with one number for each part."""
+
+    @_builtins.property
+    def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___NodeCuts]:
+        """One for each node of the stage."""
+
+    def __init__(
+        self,
+        *,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        fingerprint: _builtins.str = ...,
+        parts: _abc.Iterable[Global___StatePart] | None = ...,
+        states: _abc.Iterable[_builtins.float] | None = ...,
+        nodes: _abc.Iterable[Global___NodeCuts] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fingerprint", b"fingerprint", "nodes", b"nodes", "parts", b"parts", "start_time", b"start_time", "states", b"states"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StageCuts: _TypeAlias = StageCuts  # noqa: Y015
+
+@_typing.final
+class NodeCuts(_message.Message):
+    """For each state, the plane value + sum of slope * (part - that state's part)."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VALUES_FIELD_NUMBER: _builtins.int
+    SLOPES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def slopes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Laid out as the states are."""
+
+    def __init__(
+        self,
+        *,
+        values: _abc.Iterable[_builtins.float] | None = ...,
+        slopes: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["slopes", b"slopes", "values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NodeCuts: _TypeAlias = NodeCuts  # noqa: Y015
+
+@_typing.final
+class StatePart(_message.Message):
+    """One number that a stage hands to the next."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    class _Kind:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _KindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[StatePart._Kind.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        KIND_UNSPECIFIED: StatePart._Kind.ValueType  # 0
+        KIND_WATER: StatePart._Kind.ValueType  # 1
+        """Mm3 in a reservoir, with what reaches it in the first step unless that has a
+        part of its own.
+        """
+        KIND_ARRIVING: StatePart._Kind.ValueType  # 2
+        """Mm3 on its way to a reservoir."""
+        KIND_RAMPING: StatePart._Kind.ValueType  # 3
+        """What a ramping limit measures from, in the limit's unit."""
+        KIND_PRODUCED: StatePart._Kind.ValueType  # 4
+        """What has so far counted towards a production target, in its unit."""
+        KIND_OFFERED: StatePart._Kind.ValueType  # 5
+        """MW offered in a reserve market's current period."""
+
+    class Kind(_Kind, metaclass=_KindEnumTypeWrapper):
+        """What the number is."""
+
+    KIND_UNSPECIFIED: StatePart.Kind.ValueType  # 0
+    KIND_WATER: StatePart.Kind.ValueType  # 1
+    """Mm3 in a reservoir, with what reaches it in the first step unless that has a
+    part of its own.
+    """
+    KIND_ARRIVING: StatePart.Kind.ValueType  # 2
+    """Mm3 on its way to a reservoir."""
+    KIND_RAMPING: StatePart.Kind.ValueType  # 3
+    """What a ramping limit measures from, in the limit's unit."""
+    KIND_PRODUCED: StatePart.Kind.ValueType  # 4
+    """What has so far counted towards a production target, in its unit."""
+    KIND_OFFERED: StatePart.Kind.ValueType  # 5
+    """MW offered in a reserve market's current period."""
+
+    KIND_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    STEP_FIELD_NUMBER: _builtins.int
+    LOAD_BLOCK_FIELD_NUMBER: _builtins.int
+    kind: Global___StatePart.Kind.ValueType
+    id: _builtins.str
+    """The reservoir, limit, target or market."""
+    step: _builtins.int
+    """For arriving water: the step that it arrives in, from 0 for the stage's first."""
+    load_block: _builtins.str
+    """For a part that is kept by load block."""
+    def __init__(
+        self,
+        *,
+        kind: Global___StatePart.Kind.ValueType = ...,
+        id: _builtins.str = ...,
+        step: _builtins.int = ...,
+        load_block: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "kind", b"kind", "load_block", b"load_block", "step", b"step"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StatePart: _TypeAlias = StatePart  # noqa: Y015

@@ -21,6 +21,7 @@ from headrace_service.domain.markets import StepBlock, StepReserve, read_load_bl
 from headrace_service.domain.network import Network
 from headrace_service.domain.outlook import Outlook
 from headrace_service.domain.requests import (
+    ComputeWaterValuesRequest,
     DayAheadRequest,
     OptimizeBidsRequest,
     RiverRequest,
@@ -167,7 +168,8 @@ def _fits(request: RiverRequest, slot_count: int, schedule_steps: int, findings:
 def _warn_of_what_is_left_out(request: RiverRequest, findings: Findings) -> None:
     watercourse = request.watercourse
     stores = any(reservoir.storage_mm3 for reservoir in watercourse.reservoirs)
-    if stores and not (request.end_value.kinds or request.targets or request.production_targets):
+    ends = not (isinstance(request, ComputeWaterValuesRequest) and request.repeat_horizon)
+    if stores and ends and not (request.end_value.kinds or request.targets or request.production_targets):
         findings.warn("With no end_value and no targets, water left at the end is worth nothing.")
     if isinstance(request, SolveMidTermRequest) and request.forecast and request.risk_aversion.weight:
         findings.warn("risk_aversion has no effect on a forecast, as it has one outcome. Give a tree.")

@@ -10,10 +10,14 @@ from headrace_service.domain.coupling import EndValue, MandateTerms, ProductionT
 from headrace_service.domain.forecasts import Forecast, RiskAversion, ScenarioTree
 from headrace_service.domain.horizon import Horizon
 from headrace_service.domain.inflow_risk import InflowRisk
+from headrace_service.domain.lattice import Lattice
 from headrace_service.domain.markets import LoadBlock, ReserveMarket
 from headrace_service.domain.orders import Bids, BlockPeriod, MarketRules
+from headrace_service.domain.policy_options import SddpOptions, SdpOptions, SimulationOptions
 from headrace_service.domain.series import Series
 from headrace_service.domain.watercourse import State, Watercourse
+
+WaterValueMethod = Literal["seasonal_plan", "sdp", "sddp"]
 
 
 class SolveOptions(Model):
@@ -62,8 +66,13 @@ class SolveMidTermRequest(SeasonalRequest):
 
 
 class ComputeWaterValuesRequest(SeasonalRequest):
-    method: Literal["seasonal_plan"] = "seasonal_plan"
+    lattice: Lattice | None = None
+    method: WaterValueMethod | None = None
+    repeat_horizon: bool = False
     value_times: tuple[datetime, ...] = ()
+    sdp: SdpOptions = SdpOptions()
+    sddp: SddpOptions = SddpOptions()
+    simulation: SimulationOptions = SimulationOptions()
 
 
 class OptimizeDecisionRulesRequest(SeasonalRequest):

@@ -7,6 +7,7 @@ import numpy as np
 from headrace_service.domain.base import MM3_PER_M3S_HOUR
 from headrace_service.domain.case import Case
 from headrace_service.domain.faults import Fault, InvalidRequestError, Reason
+from headrace_service.domain.lattice import Chain
 from headrace_service.domain.requests import ValidateRequest
 from headrace_service.planning import allocation, backtest, bids, decision_rules, mid_term, water_values
 from headrace_service.planning.reports import ramping_warnings
@@ -71,7 +72,7 @@ def check(request: ValidateRequest) -> Case:
         if request.solve_mid_term:
             return mid_term.check(request.solve_mid_term)
         if request.compute_water_values:
-            return water_values.check(request.compute_water_values)
+            return water_values.check(request.compute_water_values).case
         if request.optimize_bids:
             return bids.check(request.optimize_bids).case
         if request.allocate_production:
@@ -93,7 +94,17 @@ def solve(request: ValidateRequest, budget: Budget) -> ValidationResult:
     form = model.compile()
     counts = (case.steps.count, len(outlook.leaves), len(outlook.nodes), len(network.reservoirs), len(network.machines))
     size = RequestSize(*counts, len(form.gain), len(form.row_lower), int(form.integer.sum()))
+    if request.compute_water_values and (study := water_values.check(request.compute_water_values).study):
+        size = _on_lattice(size, study.chain)
     return ValidationResult([*case.warnings, *ramping_warnings(case)], size, _river_figures(case, model.energy))
+
+
+def _on_lattice(mean: RequestSize, chain: Chain) -> RequestSize:
+    """From the size of the program for the lattice's mean, to that of all its nodes' programs."""
+    copies = sum(stage.node_count * stage.step_count for stage in chain.stages) / mean.step_count
+    columns, rows = round(mean.column_count * copies), round(mean.row_count * copies)
+    paths, nodes = int(min(chain.path_count, 2**31 - 1)), sum(stage.node_count for stage in chain.stages)
+    return replace(mean, scenario_count=paths, node_count=nodes, column_count=columns, row_count=rows)
 
 
 def _ratio(amount: float, whole: float) -> float | None:

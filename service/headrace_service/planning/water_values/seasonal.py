@@ -1,8 +1,7 @@
 """Cuts at one time, from the duals of the seasonal plan at volumes that can be reached by then."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,12 +10,20 @@ from headrace_service.domain.case import Case
 from headrace_service.domain.coupling import Cut, EndValue
 from headrace_service.domain.faults import quoted
 from headrace_service.domain.outlook import Outlook
+from headrace_service.domain.requests import ComputeWaterValuesRequest
 from headrace_service.domain.results import Schedule
-from headrace_service.planning.optimise import NoPlanError, solver_for
+from headrace_service.planning.marginals import find_margins
+from headrace_service.planning.optimise import LONG_STEPS, NoPlanError, no_market, optimise, solver_for
+from headrace_service.planning.parallel import in_parallel
+from headrace_service.planning.reports import report_plan
+from headrace_service.planning.review import review
+from headrace_service.planning.water_values.cuts import curves_of, values_now
 from headrace_service.planning.water_values.future import Future, Plane
+from headrace_service.planning.water_values.results import WaterValues, WaterValuesResult
 from headrace_service.programs.budget import Budget
 from headrace_service.river.model import RiverModel
 from headrace_service.river.schedules import state_after
+from headrace_service.river.valuation import stored_water
 
 # The time before the cuts is planned against them at these multiples of its price, with at most so many new cuts.
 _REHEARSALS = ((1.0, 40), (0.75, 4), (1.3, 4))
@@ -24,12 +31,20 @@ _MAX_REHEARSED_CELLS = 200
 _MAX_NODE_TRIALS = 10
 
 
-@dataclass(frozen=True, eq=False)
-class WaterValues:
-    time: datetime
-    end_value: EndValue
-    by_node: Sequence[EndValue]
-    node_ids: Sequence[str]
+def solve(request: ComputeWaterValuesRequest, case: Case, budget: Budget) -> WaterValuesResult:
+    found = optimise(case, no_market, LONG_STEPS, budget.share(0.5))
+    reviewed, margins = review(found), find_margins(found, budget)
+    if margins is None:
+        raise NoPlanError(infeasible=False)
+    now = values_now(list(case.network.reservoirs), margins.start_values(), found.model.energy.to_sea)
+    schedules, edges = [each.schedule for each in reviewed], [case.steps.edge_at(it) or 1 for it in request.value_times]
+    times = [SeasonalCuts(case, schedules, edge) for edge in edges or [1]]
+    in_parallel(lambda cuts: cuts.begin(budget), times, budget)  # every time gets one cut before any gets more
+    in_parallel(lambda cuts: cuts.widen(budget), times, budget)
+    warnings = list(dict.fromkeys(warning for cuts in times for warning in cuts.warnings))
+    report = report_plan(case, reviewed, found.slack, LONG_STEPS.gap_for(case), budget, warnings)
+    water_values = [cuts.result(by_node=request.tree is not None) for cuts in times]
+    return WaterValuesResult(report, "seasonal_plan", now[0], now[1], water_values)
 
 
 class SeasonalCuts:
@@ -73,7 +88,9 @@ class SeasonalCuts:
         nodes = range(len(self.nodes) if by_node else 0)
         each = [self._end_value([trial[at] for trial in self.planes]) for at in nodes]
         names = [self.case.outlook.nodes[self.nodes[at]].id for at in nodes]
-        return WaterValues(self.case.steps.time(self.edge), self._end_value(self._expected), each, names)
+        case, mean = self.case, self._end_value(self._expected)
+        stored = sum(it.probability * stored_water(case, state_after(case, it, self.edge)) for it in self.schedules)
+        return WaterValues(case.steps.time(self.edge), mean, each, names, curves_of(case, mean, np.asarray(stored)))
 
     @property
     def _planned(self) -> Floats:
