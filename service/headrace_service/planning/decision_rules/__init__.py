@@ -34,7 +34,7 @@ from headrace_service.programs.budget import Budget
 from headrace_service.river.accounts import settle
 from headrace_service.river.breaches import violations
 from headrace_service.river.head import Around
-from headrace_service.river.replay import replay
+from headrace_service.river.replay import UnrunnableError, replay
 
 __all__ = ["DecisionRulesResult", "Run", "check", "run_rules", "solve"]
 
@@ -117,7 +117,7 @@ class _Answer:
         return 0.0 if abs(slack) <= 1e-4 + 1e-9 * abs(found.optimum.best.objective) else slack
 
     def _gap(self, found: Found) -> float:
-        return self._slack(found) / max(abs(read_breakdown(found).energy_sales), 1.0)
+        return self._slack(found) / max(abs(read_breakdown(found, self.finder.spillways).energy_sales), 1.0)
 
     def _lengthen_memory(self, found: Found) -> Found:
         wanted = self.case.options.relative_gap
@@ -134,6 +134,8 @@ class _Answer:
         corners = band.nearest(np.random.default_rng(0).choice([-1.0, 1.0], (_REPLAYED_CORNERS, len(band.shares))))
         tried = [band.outcome(case.outlook, it) for it in (band.extreme(-1), band.extreme(1), *corners)]
         runs = run_rules(case, rules, volumes, [case.outlook, *tried])
+        if any(run.cut.any() for run in runs):
+            raise UnrunnableError("a rule asks for more water than there is")
         (missed, *_), schedule = [replay(run.case, run.schedule, 0) for run in runs], runs[0].schedule
         told = [each for breach in missed for each in violations(breach, case.steps, schedule.scenario, planned=True)]
         return replace(schedule, breakdown=settle(case, self.plain.model.planes, schedule, missed, None)), told
@@ -154,7 +156,11 @@ class _Answer:
         )
 
     def _report(self, found: Found, missed: list[Violation]) -> Report:
-        breakdown, gap, wanted = read_breakdown(found), self._gap(found), self.case.options.relative_gap
+        breakdown, gap, wanted = (
+            read_breakdown(found, self.finder.spillways),
+            self._gap(found),
+            self.case.options.relative_gap,
+        )
         bounded, head = bool(np.isfinite(gap)), self.case.network.follows_head
         searched = found.optimum.slack <= LONG_STEPS.gap * max(abs(breakdown.energy_sales), 1.0)
         hurried = found.lifted.memory < self.finder.memories[0]

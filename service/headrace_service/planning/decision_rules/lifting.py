@@ -130,7 +130,8 @@ class Lifted:
         low, high = moves & np.isfinite(lowest), moves & np.isfinite(highest)
         before = np.full(len(lowest), -1)
         for run, _ in staged.stores():
-            before[np.searchsorted(bounded, run[1:])] = np.searchsorted(bounded, run[:-1])
+            places = np.flatnonzero(np.isin(bounded, run))
+            before[places[1:]] = places[:-1]
         swing = self._named(self._swing(terms, len(lowest)), low & high, before)
         self.program.require("room below", (expected - swing)[low] >= lowest[low])
         self.program.require("room above", (expected + swing)[high] <= highest[high])

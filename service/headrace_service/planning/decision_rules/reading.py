@@ -61,14 +61,15 @@ def read_volumes(found: Found, spillways: Spillways) -> Iterator[tuple[str, Volu
         yield name, VolumeRange(tidy(lowest), tidy(expected), tidy(highest))
 
 
-def read_breakdown(found: Found) -> ValueBreakdown:
+def read_breakdown(found: Found, spillways: Spillways) -> ValueBreakdown:
     """Where power follows head, sales are corrected to the true heads of the forecast."""
     staged, values = found.staged, found.expected
     model, case, discount = staged.model, staged.case, staged.case.discount
     timing = float(found.lifted.reactions.gains @ found.lifted.unknowns.at(found.optimum.best.values))
     sales = float(model.ledger.revenue.at(values).sum())
-    ways = case.network.waterways.values()
-    tolls = sum(way.cost_per_mm3 * (model.slots.cell_mm3 * discount) @ model.flows[way.id].at(values) for way in ways)
+    rates = {name: way.cost_per_mm3 for name, way in case.network.waterways.items()}
+    rates |= {way.id: spillways.tolls[source] for source, way in spillways.write_offs.items()}
+    tolls = sum(rate * (model.slots.cell_mm3 * discount) @ model.flows[name].at(values) for name, rate in rates.items())
     initial = discount[-1] * model.planes.value(stored_water(case, case.state))
     change = discount[-1] * model.planes.value(np.concatenate([it.at(values) for it in model.end_water])) - initial
     if (under_cuts := staged.end_value_columns).size:

@@ -108,9 +108,9 @@ class _Water:
             more = np.clip((volume - ceiling) / mm3, 0, self.most[each] - out[each])
             out[each] += more
             volume -= more * mm3
-        bounded = np.clip(volume, floor, ceiling)
-        stuck = np.abs(volume - bounded) > 1e-7 + 0.01 * FLOW_TOLERANCE * mm3
-        self.volumes[name][:, step] = np.where(stuck, volume, bounded)
+
+        stuck = np.abs(volume - np.clip(volume, floor, ceiling)) > 1e-7 + 0.01 * FLOW_TOLERANCE * mm3
+        self.volumes[name][:, step] = np.where(stuck, volume, np.clip(np.round(volume, 11), floor, ceiling))
         return np.asarray(stuck)
 
 

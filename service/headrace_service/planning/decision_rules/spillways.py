@@ -5,6 +5,7 @@ In any other step the program may only write water off. That water really stays,
 so the river has at least the program's volumes and flows. This needs a way to the sea that no hard limit caps.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -21,6 +22,7 @@ from headrace_service.domain.watercourse import Waterway
 from headrace_service.planning.optimise import Effort, NoPlanError, no_market, optimise
 from headrace_service.programs.budget import Budget
 from headrace_service.river.reservoirs import is_junction
+from headrace_service.river.valuation import end_value_planes, energy_content
 
 # A reservoir that holds less than this share of what it passes in a step loses little by being kept full.
 _SMALL = 0.5
@@ -58,11 +60,29 @@ def largest_flows(case: Case, band: Band) -> dict[str, float]:
     return most
 
 
+def _harm(case: Case) -> dict[str, float]:
+    """The most that one Mm3 more can cost in each reservoir or waterway. It is infinite under a hard cap."""
+    harm, hours = defaultdict[str, float](float), case.steps.hours
+    slopes = end_value_planes(case, energy_content(case)).slopes.min(axis=0)
+    harm.update(zip(case.network.reservoirs, np.maximum(-slopes, 0).tolist(), strict=True))
+    for rule in limits_and_targets(case):
+        exposure = 1.0
+        if isinstance(rule, StepLimit):
+            by_step = hours * np.isfinite(rule.highest) + 2 * np.isfinite(rule.max_change)
+            exposure = by_step.sum() if rule.quantity == "volume" else (by_step / hours).max() / MM3_PER_M3S_HOUR
+        for name in rule.members if exposure else ():
+            harm[name] += exposure * (np.inf if rule.penalty is None else rule.penalty)
+    return harm
+
+
 class Spillways:
-    """`case` is the request's, with one more gate to the sea for each reservoir that may write water off."""
+    """`case` is the request's, with one more gate to the sea for each reservoir that may write water off.
+
+    `tolls` is the part of such a gate's cost that is for waterways. The rest is for penalties.
+    """
 
     def __init__(self, case: Case, band: Band) -> None:
-        self._asked, self._band = case, band
+        self._asked, self._band, self.tolls = case, band, {"": 0.0}
         self.write_offs = {way.source: way for way in self._gates()} if band.water_mm3.any() else {}
         waterways = (*case.network.watercourse.waterways, *self.write_offs.values())
         self.case = replace(case, network=Network(case.network.watercourse.model_copy(update={"waterways": waterways})))
@@ -93,16 +113,17 @@ class Spillways:
         return {source}.union(*below)
 
     def _gates(self) -> Iterator[Waterway]:
-        network, longest = self._asked.network, max(map(len, self._asked.network.routes), default=0)
-        longest = max(longest, *map(len, [*network.reservoirs, *network.machines]))
-        tolls = {"": 0.0}  # the dearest way to the sea, from each reservoir that has a free one
+        """Each costs the most that the water can cost on its real way, so that the rules' value is never too high."""
+        network, harm = self._asked.network, _harm(self._asked)
+        padding = "." * max(map(len, [*network.reservoirs, *network.routes, *network.machines]))  # no id is that long
+        costs = {"": 0.0}
         for name in network.sea_first:
             ways = self._relief[name]
-            if ways and self._uncapped.issuperset([name, *(way.id for way in ways)]):
-                if all(way.destination in tolls for way in ways):
-                    tolls[name] = max(way.cost_per_mm3 + tolls[way.destination] for way in ways)
-                if name in tolls and ways[0].kind == "spillway" and not is_junction(self._asked, name):
-                    yield Waterway(id=f"{name} write-off" + "." * longest, source=name, cost_per_mm3=tolls[name])
+            onward = [(way.cost_per_mm3, harm[way.id], way.destination) for way in ways] or [(0.0, np.inf, "")]
+            costs[name] = harm[name] + max(toll + fine + costs[below] for toll, fine, below in onward)
+            self.tolls[name] = max(toll + self.tolls[below] for toll, _, below in onward)
+            if np.isfinite(costs[name]) and ways[0].kind == "spillway" and not is_junction(self._asked, name):
+                yield Waterway(id=f"{name} write-off{padding}", source=name, cost_per_mm3=costs[name])
 
     @cached_property
     def _relief(self) -> dict[str, list[Waterway]]:
@@ -113,12 +134,3 @@ class Spillways:
             passing = np.cumsum([np.inf if way.max_flow_m3s is None else way.max_flow_m3s for way in ways]) >= flood
             relief[name] = ways[: passing.argmax() + 1] if passing.any() else []
         return relief
-
-    @cached_property
-    def _uncapped(self) -> set[str]:
-        """The reservoirs and waterways where more water breaks nothing hard."""
-        case = self._asked
-        floors = [it for it in case.limits if np.isinf(it.highest).all() and np.isinf(it.max_change).all()]
-        capping = [rule for rule in limits_and_targets(case) if rule.penalty is None and rule not in floors]
-        capped = {name for rule in capping for name in rule.members}
-        return {*case.network.reservoirs, *case.network.waterways} - capped
