@@ -200,18 +200,29 @@ def test_a_gap_that_is_asked_for_lengthens_the_memory_and_sets_the_status(monkey
 
 
 def test_rules_with_no_memory_stand_in_when_time_runs_out(monkeypatch):
-    solve = finding.Finder.with_memory
+    solve = finding._solve
 
-    def slow_with_memory(self, memory, budget):
-        if memory:
+    def slow_with_memory(lifted, budget):
+        if lifted.memory:
             raise NoPlanError(infeasible=False)
-        return solve(self, memory, budget)
+        return solve(lifted, budget)
 
-    monkeypatch.setattr(finding.Finder, "with_memory", slow_with_memory)
+    monkeypatch.setattr(finding, "_solve", slow_with_memory)
     reply = ask(band(one_lake([40, 40]), 0.5))
     assert (reply.report.status, reply.rules.memory_step_count) == (FEASIBLE, 0)
     assert "Time ran out" in reply.report.warnings[0]
-    assert ask(band(one_lake([40, 40]), 0.5, memory_step_count=1)).report.status == NO_SOLUTION
+    assert ask(band(one_lake([40]), 0.5, options={"time_limit": "0.000001s"})).report.status == NO_SOLUTION
+
+
+def test_the_memory_grows_until_a_rule_can_wait_for_water_on_its_way(monkeypatch):
+    monkeypatch.setattr(finding, "USUAL_UNKNOWNS", 1)
+    river = {
+        "reservoirs": [reservoir("Intake", 0), reservoir("Lake", 0)],
+        "waterways": [gate("Reach", "Intake", "Lake", delay="14400s")],
+    }
+    request = band(one_lake([40] * 6, volume=0, river=river), 0, 0.5, forecast=forecast([40] * 6, Intake=20))
+    assert ask(request).rules.flows_m3s["G1"].steps[5].per_inflow[:] == pytest.approx([0, 0, 0, 0, 1])
+    assert ask(request | {"memory_step_count": 3}).widest_inflow_uncertainty.values[:] == [0]
 
 
 def cascade(inflows, way=spillway, limits=()):
@@ -274,7 +285,7 @@ def test_a_hard_target_is_met_in_every_outcome():
 
 def test_the_head_correction_saves_water_for_a_higher_head():
     """At one price, a fixed head gives no reason to wait for the lake to fill."""
-    request = falling([50] * 4)
+    request = falling([50] * 4, lake=(90, 110))
     start = request["state"]["volumes_mm3"]["Lake"]
     request |= {"forecast": forecast([50] * 4, Lake=20), "targets": [{"reservoir": "Lake", "volume_mm3": start}]}
     reply, plan = ask(band(request, 0, 0.1, simulation_count=20)), CLIENT.solve_mid_term(request)

@@ -180,13 +180,15 @@ class _Answer:
 
     def _too_wide(self) -> DecisionRulesResult:
         """The forecast has a plan, but the band has no rules."""
-        case, band, memory = self.case, self.band, self.finder.memories[-1]
-        warning, shares, budget = f"No rules with a memory of {memory} steps hold in the whole band.", None, None
-        with suppress(NoPlanError):
-            share = max(self.finder.widest_share(self.budget.share(0.7)), 0.0)
-            shares = _series(share * band.shares[band.step_count :])
-            budget = None if band.budget_mm3 is None else _series(share * band.budget_mm3)
-            warning += f" They do in {share:.2%} of the inflow band, which widest_inflow_uncertainty gives."
+        case, band, shares, budget = self.case, self.band, None, None
+        warning = "No rules hold in the whole band."
+        if widest := self.finder.widest:
+            shares = _series(widest.share * band.shares[band.step_count :])
+            budget = None if band.budget_mm3 is None else _series(widest.share * band.budget_mm3)
+            warning += (
+                f" With a memory_step_count of {widest.memory} they do in {widest.share:.2%} of the inflow band,"
+                " which widest_inflow_uncertainty gives."
+            )
         ends = [band.outcome(case.outlook, band.extreme(it), name) for it, name in ((-1, "driest"), (1, "wettest"))]
         extremes = case.under(Outlook([replace(outlook.nodes[0], probability=0.5) for outlook in ends]))
         giving = report_failure(extremes, NoPlanError(infeasible=True), self.budget).violations

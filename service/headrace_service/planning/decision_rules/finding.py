@@ -24,6 +24,8 @@ USUAL_UNKNOWNS = 24_000
 MOST_UNKNOWNS = 150_000
 # A lifted program is so degenerate that interior point wins early.
 _INTERIOR_POINT_ROWS = 4_000
+# A longer memory is tried only while the last one widened the band by this factor.
+_WORTHWHILE = 1.01
 _EFFORT = Effort(gap=1e-3, thorough=False)
 
 
@@ -54,9 +56,18 @@ class Found:
         return self.staged.when(factors).value(self.expected + self.reactions @ factors)
 
 
+@dataclass(frozen=True)
+class Widest:
+    """The largest share of the inflow band and its budget, rounded down, that has rules with this memory."""
+
+    share: float
+    memory: int
+
+
 class Finder:
     def __init__(self, question: Question, around: Around | None, budget: Budget) -> None:
         self.question, self.around = question, around
+        self.widest: Widest | None = None
         self.spillways = Spillways(question.case, question.band)
         # Steps held full are a guess that saves a search. If no rules can keep to it, the search decides.
         full = self.spillways.full_steps(budget.share(0.2))
@@ -65,35 +76,50 @@ class Finder:
         self.memories = list(self._memories()) if question.memory is None else [question.memory]
 
     def first(self, budget: Budget) -> Found:
-        """Raises NoPlanError if no memory has rules, or time runs out."""
-        for memory in self.memories:
-            try:
-                return self.with_memory(memory, budget.share(0.8 if self.question.memory is None and memory else 1))
-            except NoPlanError as error:
-                if error.infeasible:
-                    continue
-                if memory == self.memories[0] and self.question.memory is None and memory:
-                    with suppress(NoPlanError):
-                        return self.with_memory(0, budget)
-                raise
-        raise NoPlanError(infeasible=True)
+        """If time runs out, rules with no memory stand in. If the band has no rules, `widest` says how much of it has."""
+        usual = self.memories[0]
+        try:
+            return self._solve(self._layouts[0], usual, budget.share(0.8 if usual else 1))
+        except NoPlanError as error:
+            if error.infeasible:
+                return self._stretch(budget)
+            with suppress(NoPlanError):
+                return self.with_memory(0, budget)
+            raise
 
     def with_memory(self, memory: int, budget: Budget) -> Found:
-        for full in self._layouts:
-            try:
-                return _solve(
-                    Lifted(Staged(self.spillways.case, self.question.band, self.around, full), memory), budget
-                )
-            except NoPlanError as error:
-                if not error.infeasible or not full:
-                    raise
-        raise AssertionError("The last layout holds nothing full.")
+        for full in self._layouts[:-1]:
+            with suppress(NoPlanError):
+                return self._solve(full, memory, budget)
+        return self._solve({}, memory, budget)
 
-    def widest_share(self, budget: Budget) -> float:
-        """Of the inflow band and its budget, rounded down. Prices move no water, so they are left out."""
+    def _solve(self, full: dict[str, Bools], memory: int, budget: Budget) -> Found:
+        return _solve(Lifted(Staged(self.spillways.case, self.question.band, self.around, full), memory), budget)
+
+    def _stretch(self, budget: Budget) -> Found:
+        """Lengthens the memory for as long as that widens the band. Prices move no water, so they are left out."""
         staged = Staged(self.spillways.case, self.question.band.without(price=True), self.around)
-        found = _solve(Lifted(staged, self.memories[-1], stretching=True), budget)
-        return math.floor(float(found.lifted.share.at(found.optimum.best.values)[0]) * 1e4 - 1e-2) / 1e4
+        for memory in self.memories:
+            before = self.widest.share if self.widest else 0.0
+            try:
+                found = _solve(Lifted(staged, memory, stretching=True), budget.share(0.5 if self.widest else 0.8))
+            except NoPlanError:
+                if self.widest is None:
+                    raise
+                break
+            share = float(found.lifted.share.at(found.optimum.best.values)[0])
+            self.widest = Widest(max(math.floor(share * 1e4 - 1e-2), 0) / 1e4, memory)
+            if share > 1 - 1e-7:
+                return self.with_memory(memory, budget)
+            if self.widest.share < _WORTHWHILE * before or (self.widest.share and self._hopeless(budget)):
+                break
+        raise NoPlanError(infeasible=True)
+
+    def _hopeless(self, budget: Budget) -> bool:
+        """Whether even foresight has no plan for the driest or the wettest outcome."""
+        case, band = self.question.case, self.question.band
+        plain, solver = Staged(case, band, self.around), solver_for(case, looping=True)
+        return not all(solver.solve(plain.when(band.extreme(wetness)), budget) for wetness in (-1, 1))
 
     def _memories(self) -> Iterator[int]:
         """The usual one, then ever longer ones."""
