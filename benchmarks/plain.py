@@ -30,7 +30,7 @@ def allocation_optimum(request: Json) -> Baseline:
     checked = allocation.check(as_model("AllocateProduction", request))
     model = RiverModel(checked.case)
     checked.market(model)
-    return _solve(model, model.compile(), integers=True)
+    return solve(model, model.compile(), integers=True)
 
 
 def bids_bound(request: Json) -> Baseline:
@@ -39,17 +39,17 @@ def bids_bound(request: Json) -> Baseline:
     desk = replace(bids.check(parsed), may_overcommit=True)
     model = RiverModel(desk.case)
     place_orders(open_auction(desk, np.array(parsed.price_points_per_mwh), merit_order(desk, Budget())), model)
-    return _solve(model, model.compile(), integers=False)
+    return solve(model, model.compile(), integers=False)
 
 
 def mid_term_optimum(request: Json) -> Baseline:
     """With every unit's points and reserve rows written out, by interior point."""
     with mock.patch("headrace_service.river.model.stands_alone", return_value=False):
         model = RiverModel(mid_term.check(as_model("SolveMidTerm", request)))
-    return _solve(model, model.compile(), integers=False)
+    return solve(model, model.compile(), integers=False)
 
 
-def _solve(model: RiverModel, form: Form, *, integers: bool) -> Baseline:
+def solve(model: RiverModel, form: Form, *, integers: bool) -> Baseline:
     case, highs = model.case, highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)

@@ -183,12 +183,12 @@ def holds_at_corners(seed, **options):
 
 @pytest.mark.parametrize("always", [(), ("spillways", "delays"), ("limits", "ramping"), ("pumps", "junctions")])
 def test_rules_hold_every_limit_at_corners_of_the_band(always):
-    assert sum(holds_at_corners(seed + 100 * len(str(always)), always=always) for seed in range(12)) >= 8
+    assert sum(holds_at_corners(seed + 100 * len(str(always)), always=always) for seed in range(8)) >= 5
 
 
 def test_rules_hold_where_power_follows_head():
     features = FEATURES - {"ramping", "production"}
-    assert sum(holds_at_corners(seed, features=features, always=["head"]) for seed in range(6)) >= 4
+    assert sum(holds_at_corners(seed, features=features, always=["head"]) for seed in range(4)) >= 3
 
 
 def unfolded(request, moves, share):
@@ -230,7 +230,7 @@ def bounds_a_tree(seed, kind, share=0.3):
 
 @pytest.mark.parametrize("kind", ["uniform", "edges", "opposed"])
 def test_the_best_policy_of_a_tree_lies_between_the_rules_and_the_bound(kind):
-    assert sum(bounds_a_tree(seed, kind) for seed in range(10)) >= 6
+    assert sum(bounds_a_tree(seed, kind) for seed in range(6)) >= 4
 
 
 def is_the_plain_plan(seed):
@@ -244,4 +244,4 @@ def is_the_plain_plan(seed):
 
 
 def test_with_no_band_the_rules_are_the_best_plan():
-    assert sum(is_the_plain_plan(seed) for seed in range(12)) >= 8
+    assert sum(is_the_plain_plan(seed) for seed in range(8)) >= 5

@@ -76,7 +76,7 @@ class Finder:
         self.memories = list(self._memories()) if question.memory is None else [question.memory]
 
     def first(self, budget: Budget) -> Found:
-        """If time runs out, rules with no memory stand in. If the band has no rules, `widest` says how much of it has."""
+        """If time runs out, rules with no memory stand in. If the band has none, `widest` says how much of it has."""
         usual = self.memories[0]
         try:
             return self._solve(self._layouts[0], usual, budget.share(0.8 if usual else 1))
