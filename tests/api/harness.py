@@ -16,7 +16,7 @@ import headrace
 from headrace import printing
 
 ROOT = Path(__file__).parents[2]
-STAND_IN = [sys.executable, "-m", "tests.api.stand_in"]
+STAND_IN = [sys.executable, "-c", "from tests.api.stand_in import serve; serve()"]
 PATIENCE = 120  # Seconds, so that a hang fails the test. Nothing is timed.
 ERRORS = {kind.code.name: kind for kind in headrace.HeadraceError.__subclasses__()}
 
@@ -115,6 +115,17 @@ def eventually(condition):
         assert time.monotonic() < deadline, "The condition never came true."
         time.sleep(0.01)
     return value
+
+
+def hold(folder, order="hold", **options):
+    """A request that the stand-in holds until there is a file named release in the folder."""
+    folder.mkdir(exist_ok=True)
+    return {"options": {"solver": f"{order}:{folder}", **options}}
+
+
+def holder(folder):
+    """The id of the worker process that has started on a held call."""
+    return int(eventually(lambda: next(folder.glob("*.held"), None)).stem)
 
 
 def has_ended(pid):

@@ -1,4 +1,4 @@
-"""A planner that does what `options.solver` says. Run as a module, it serves itself."""
+"""A planner that does what `options.solver` says."""
 
 import os
 import sys
@@ -15,7 +15,7 @@ from headrace_service.api.calls import CALLS, Call
 from headrace_service.domain.faults import Findings, keyed
 
 MODULE = "tests.api.stand_in"
-PLANNED = ("SolveMidTerm", "OptimizeBids")
+PLANNED = ("SolveMidTerm", "OptimizeBids", "RunBacktest")
 TABLE = {name: Call(name) for name in CALLS} | {name: Call(name, MODULE, MODULE) for name in PLANNED}
 
 
@@ -63,7 +63,12 @@ class SolveMidTermRequest(Model):
     options: Options = Options()
 
 
-OptimizeBidsRequest = SolveMidTermRequest
+class OptimizeBidsRequest(SolveMidTermRequest):
+    pass
+
+
+class RunBacktestRequest(SolveMidTermRequest):
+    pass
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,11 @@ class Report:
 @dataclass(frozen=True)
 class Schedule:
     net_power_mw: np.ndarray
+
+
+@dataclass(frozen=True)
+class BacktestResult:
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -117,11 +127,13 @@ def solve(request, budget):
         (Path(folder) / f"{os.getpid()}.held").touch()
         while not (Path(folder) / "release").exists():
             time.sleep(0.01)
+    if isinstance(request, RunBacktestRequest):
+        return BacktestResult([str(budget.seconds)])
     power = np.tile(request.forecast.price_per_mwh.values, max(request.options.seed, 1))
     return Result(Report("optimal", budget.cores, budget.seconds, [str(os.getpid())]), [Schedule(power)])
 
 
-if __name__ == "__main__":
+def serve():
     from headrace_service.api import server
     from headrace_service.runtime import settings
 

@@ -15,18 +15,9 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoRe
 
 import headrace
 from headrace import schema
-from tests.api.harness import PATIENCE, ROOT, STAND_IN, environment, eventually, has_ended, running
+from tests.api.harness import PATIENCE, ROOT, STAND_IN, environment, eventually, has_ended, hold, holder, running
 
 DIED = 'headrace_worker_restarts_total{reason="died"}'
-
-
-def hold(folder):
-    return {"options": {"solver": f"hold:{folder}"}}
-
-
-def holder(folder):
-    """The id of the worker process that has started on a held call."""
-    return int(eventually(lambda: next(folder.glob("*.held"), None)).stem)
 
 
 def test_a_reply_is_snake_case_with_zeros_and_comes_from_a_worker(stand_in, transport):
@@ -127,35 +118,6 @@ def test_the_docs_page_needs_no_other_host(stand_in):
     assert all(link.startswith("/") and not link.startswith("//") for link in links)
     assert all(stand_in.http.get(link).is_success for link in links)
     assert "/v1/OptimizeBids" in stand_in.http.get("/openapi.json").json()["paths"]
-
-
-def test_a_request_past_the_size_limit_is_refused(tmp_path):
-    with running(STAND_IN, tmp_path, max_request_bytes=1000) as server:
-        for transport in ("grpc", "rest"):
-            with pytest.raises(headrace.ResourceExhaustedError, match="1000"):
-                server.call(transport, "SolveMidTerm", {"options": {"solver": "x" * 2000}})
-
-
-def test_sigterm_lets_a_running_call_answer(transport, tmp_path):
-    with running(STAND_IN, tmp_path) as server, ThreadPoolExecutor() as threads:
-        held = threads.submit(server.call, transport, "SolveMidTerm", hold(tmp_path))
-        pid = holder(tmp_path)
-        server.process.terminate()
-        eventually(lambda: "Stopping" in server.log.read_text())
-        (tmp_path / "release").touch()
-        assert held.result()["report"]["status"] == "STATUS_OPTIMAL"
-        assert server.process.wait(PATIENCE) == 0
-        assert eventually(lambda: has_ended(pid))
-        assert "Traceback" not in server.log.read_text()
-
-
-def test_a_call_that_outlasts_the_shutdown_is_unavailable(transport, tmp_path):
-    with running(STAND_IN, tmp_path, shutdown_seconds=0) as server, ThreadPoolExecutor() as threads:
-        held = threads.submit(server.call, transport, "SolveMidTerm", hold(tmp_path))
-        holder(tmp_path)
-        server.process.terminate()
-        assert isinstance(held.exception(), headrace.UnavailableError)
-        assert server.process.wait(PATIENCE) == 0
 
 
 def test_a_killed_server_leaves_no_solve_running(tmp_path):

@@ -25,6 +25,7 @@ _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 def run(settings: Settings, calls: Mapping[str, Call] = CALLS) -> None:
     """Serves until SIGTERM or Ctrl-C. Raises OSError if a port cannot be had."""
     logs.configure(settings.log_level)
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # It writes a line, not in JSON, for each failed handshake.
     for name in _THREAD_SETTINGS:
         os.environ.setdefault(name, str(max(settings.cores // settings.worker_count, 1)))
     if settings.token_file and not (settings.tls_cert_file or settings.on_loopback):
