@@ -87,12 +87,14 @@ class Machine:
         kept = sorted({round(flow, 4) for flow in (low, *flows, high) if low <= flow <= high})
         return [{"discharge_m3s": flow, "power_mw": round(self.power(flow, head), 5)} for flow in kept]
 
-    def best_mwh_per_mm3(self, gross_head: float) -> float:
-        """Alone and at its best efficiency, with its own losses. SHOP converts energy values so."""
-        flows = [x for curve in self.turbine for x in curve.x if x > 0 and gross_head > self.loss * x**2]
-        heads = [gross_head - self.loss * flow**2 for flow in flows]
-        rates = [(self.power(flow, head) / flow, head) for flow, head in zip(flows, heads, strict=True)]
-        return max(rates, key=lambda rate: rate[0] / rate[1], default=(0.0, 0.0))[0] / MM3_PER_M3S_HOUR
+    def best_point(self, gross_head: float) -> tuple[float, float]:
+        """Its highest efficiency when it runs alone, and the MWh that one Mm3 then gives."""
+        points = [(0.0, 0.0)]
+        for flow in {x for curve in self.turbine for x in curve.x if x > 0}:
+            if (head := gross_head - self.loss * flow**2) > 0:
+                rate = self.power(flow, head) / flow
+                points.append((rate / head / MW_PER_M3S_METRE, rate / MM3_PER_M3S_HOUR))
+        return max(points)
 
 
 def power_curves(machine: Machine, lowest: float, highest: float, note: Note) -> list[dict[str, Any]]:

@@ -55,8 +55,9 @@ class Station:
         return self.gross_head(self.way.source.start, self.way.destination.start if self.way.destination else 0)
 
     def mwh_per_mm3(self) -> float:
+        """As SHOP converts energy values: by the most efficient unit, at the head that the case starts with."""
         assert self.way.thing is not None
-        best = max((unit.best_mwh_per_mm3(self.start_head) for unit in self.machines("generator")), default=0.0)
+        _, best = max((unit.best_point(self.start_head) for unit in self.machines("generator")), default=(0.0, 0.0))
         return 1000 * self.way.thing.number("prod_factor", 0) or best
 
     def as_plant(self, model: Model) -> dict[str, Any]:
