@@ -1,6 +1,6 @@
 """From a case and its market to a plan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -34,6 +34,9 @@ _ON_OFF_ROUNDS = ((0.05, None), (0.01, 0.1), (1e-3, 0.01), (1e-4, 1e-3), (1e-5, 
 # Units that lower each other's head overshoot their best split, so their moves only halve at first.
 _SHARED_LONG_STEP_ROUNDS = tuple((reach, None) for reach in (0.1, 0.05, 0.025, 0.012, 6e-3, 3e-3, 1e-3, 1e-4))
 _SHARED_ON_OFF_ROUNDS = (_ON_OFF_ROUNDS[0], (0.04, 0.3), (0.02, 0.15), (0.01, 0.08), (5e-3, 0.03), *_ON_OFF_ROUNDS[2:])
+# What such a unit takes from the others is known only near the last plan. While modelled power is off by this share
+# of the largest unit's, the plan has moved far, and the choice of units is made again.
+_SHARED_CHOICE_ROUNDS, _FAR_SHARE = ((0.05, None), (0.03, None)), 0.01
 _SETTLED_MW = 1e-4
 
 
@@ -158,6 +161,15 @@ def _rounds(case: Case) -> tuple[tuple[float, float | None], ...]:
     return _ON_OFF_ROUNDS if case.on_off else _LONG_STEP_ROUNDS
 
 
+def _rounds_as_needed(case: Case, effort: Effort, last: Callable[[], Plan]) -> Iterator[tuple[float, float | None]]:
+    first, *rest = rounds = _rounds(case)
+    yield first
+    for extra in _SHARED_CHOICE_ROUNDS if effort.thorough and rounds is _SHARED_ON_OFF_ROUNDS else ():
+        if last().power_error > _FAR_SHARE * max(machine.power.max() for machine in last().machines.values()):
+            yield extra
+    yield from rest
+
+
 def follow_head(
     found: Optimum[T], market: Market[T], effort: Effort, budget: Budget, as_result: AsResult | None = None
 ) -> Optimum[T]:
@@ -165,7 +177,7 @@ def follow_head(
     case = found.model.case
     if not case.network.follows_head:
         return found
-    for head_reach, discharge_reach in _rounds(case):
+    for head_reach, discharge_reach in _rounds_as_needed(case, effort, lambda: found.plan):
         model = RiverModel(case, around=Around(found.plan, head_reach, discharge_reach))
         added, free = market(model), discharge_reach is None
         own_effort = replace(effort, thorough=effort.thorough and free and case.on_off)
