@@ -50,7 +50,7 @@ def of_table(table: Table) -> list[Column]:
     if len(groups) * len(valued) > MAX_SERIES:
         raise too_large(f"{MAX_SERIES:,} series")
     # ENTSO-E's old layout names the area over an empty column.
-    area = [name for name in table.header[width:] if name.startswith("BZN|")]
+    area = [name for index, name in enumerate(table.header) if name.upper().startswith("BZN|") and index not in valued]
     columns = []
     for parts, rows in groups.items():
         reader = _Reader(timing, rows, valued)
@@ -83,10 +83,12 @@ def _is_key(timing: Timing, index: int, cells: list[numbers.Cell]) -> bool:
 
 
 def _key_parts(table: Table, keys: list[list[numbers.Cell]]) -> list[tuple[str, ...]]:
-    """A blank key, as in a row for the skipped hour, is that of the row above."""
+    """A blank key, as in a row for the skipped hour, is that of the row above. Case does not count."""
     parts, last = [], [next((text(cell) for cell in key if cell != ""), "") for key in keys]
+    spellings: dict[str, str] = {}
     for row in range(len(table.rows)):
         last = [text(key[row]) or before for key, before in zip(keys, last, strict=True)]
+        last = [spellings.setdefault(part.casefold(), part) for part in last]
         parts.append(tuple(part for part in last if part not in ("Without Sequence", "Sequence 1")))
     return parts
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -35,7 +36,7 @@ class Grid:
 
 def _cell(value: object) -> Cell:
     if isinstance(value, str):
-        return " ".join(value.replace("\u200b", "").split())
+        return " ".join(unicodedata.normalize("NFC", value).replace("\u200b", "").split())
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return ""
     if isinstance(value, Real) and not isinstance(value, bool):
