@@ -66,11 +66,29 @@ class BaseClient(ABC):
         """Finds a long-term release policy that is feasible for a whole band of outcomes."""
         return cast(v1.OptimizeDecisionRulesResponse, self.call("OptimizeDecisionRules", request, timeout))
 
+    def fit_scenario_model(
+        self, request: v1.FitScenarioModelRequest | Fields, timeout: float | None = None
+    ) -> v1.FitScenarioModelResponse:
+        """Fits a model of price and inflow to their history."""
+        return cast(v1.FitScenarioModelResponse, self.call("FitScenarioModel", request, timeout))
+
+    def generate_scenarios(
+        self, request: v1.GenerateScenariosRequest | Fields, timeout: float | None = None
+    ) -> v1.GenerateScenariosResponse:
+        """Makes scenarios from a model, or from a forecast and its past errors."""
+        return cast(v1.GenerateScenariosResponse, self.call("GenerateScenarios", request, timeout))
+
     def build_scenario_tree(
         self, request: v1.BuildScenarioTreeRequest | Fields, timeout: float | None = None
     ) -> v1.BuildScenarioTreeResponse:
         """Reduces many scenarios to a tree."""
         return cast(v1.BuildScenarioTreeResponse, self.call("BuildScenarioTree", request, timeout))
+
+    def build_lattice(
+        self, request: v1.BuildLatticeRequest | Fields, timeout: float | None = None
+    ) -> v1.BuildLatticeResponse:
+        """Reduces many paths, or those of a model, to a lattice."""
+        return cast(v1.BuildLatticeResponse, self.call("BuildLattice", request, timeout))
 
     def run_backtest(
         self, request: v1.RunBacktestRequest | Fields, timeout: float | None = None
@@ -137,11 +155,29 @@ class BaseAsyncClient(ABC):
         """Finds a long-term release policy that is feasible for a whole band of outcomes."""
         return cast(v1.OptimizeDecisionRulesResponse, await self.call("OptimizeDecisionRules", request, timeout))
 
+    async def fit_scenario_model(
+        self, request: v1.FitScenarioModelRequest | Fields, timeout: float | None = None
+    ) -> v1.FitScenarioModelResponse:
+        """Fits a model of price and inflow to their history."""
+        return cast(v1.FitScenarioModelResponse, await self.call("FitScenarioModel", request, timeout))
+
+    async def generate_scenarios(
+        self, request: v1.GenerateScenariosRequest | Fields, timeout: float | None = None
+    ) -> v1.GenerateScenariosResponse:
+        """Makes scenarios from a model, or from a forecast and its past errors."""
+        return cast(v1.GenerateScenariosResponse, await self.call("GenerateScenarios", request, timeout))
+
     async def build_scenario_tree(
         self, request: v1.BuildScenarioTreeRequest | Fields, timeout: float | None = None
     ) -> v1.BuildScenarioTreeResponse:
         """Reduces many scenarios to a tree."""
         return cast(v1.BuildScenarioTreeResponse, await self.call("BuildScenarioTree", request, timeout))
+
+    async def build_lattice(
+        self, request: v1.BuildLatticeRequest | Fields, timeout: float | None = None
+    ) -> v1.BuildLatticeResponse:
+        """Reduces many paths, or those of a model, to a lattice."""
+        return cast(v1.BuildLatticeResponse, await self.call("BuildLattice", request, timeout))
 
     async def run_backtest(
         self, request: v1.RunBacktestRequest | Fields, timeout: float | None = None

@@ -84,7 +84,7 @@ def test_run_keeps_a_solvers_output_off_stdout():
         (["run", "Validate", "-"], "{'a': 1}", "standard input is not JSON at line 1, column 2"),
         (["run", "Validate", "-"], "[]", "holds a list"),
         (["run", "Solve", "-"], "", "SolveMidTerm"),
-        (["run", "BuildScenarioTree", "-"], "{}", "not implemented yet"),
+        (["run", "BuildScenarioTree", "-"], "{}", "stages is empty"),
         (["run", "Validate", "-", "--server", "http://127.0.0.1:8080"], "{}", "host:port"),
         (["serve", "--workers", 0], "", "--workers is 0"),
         (["matrix", "-"], "{}", "no curves"),

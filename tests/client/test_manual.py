@@ -24,6 +24,7 @@ def text(page):
         ("README.md", "2026-01-05 03:00:00+01:00  40.0"),
         ("docs/river.md", ""),
         ("docs/trading.md", "Windy"),
+        ("docs/scenarios.md", "300 scenarios became 8, and gave 24 curves."),
         ("docs/sdk.md", 'end_valeu UNKNOWN_FIELD is no field of AllocateProductionRequest. Did you mean "end_value"?'),
     ],
 )
@@ -51,6 +52,12 @@ def test_an_example_request_is_answered_by_the_call_of_its_name(server, path):
     reply = server.call("rest", call, json.loads(text(path)))
     if call == "Validate":
         assert reply["river"]["capacity_mw"] == 43.2
+    elif call == "FitScenarioModel":
+        assert reply["yearly_correlation"] < 0
+    elif call == "GenerateScenarios":
+        assert len(reply["scenarios"]) == 6
+    elif call in ("BuildScenarioTree", "BuildLattice"):
+        assert 0 < reply["relative_distance"] < 1
     elif call == "RunBacktest":
         assert (reply["status"], len(reply["comparisons"])) == ("STATUS_FINISHED", 2)
     else:

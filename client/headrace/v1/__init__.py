@@ -2,22 +2,28 @@
 
 from headrace.v1.allocation_pb2 import AllocateProductionRequest
 from headrace.v1.allocation_pb2 import AllocateProductionResponse
+from headrace.v1.scenario_model_pb2 import Autoregression
 from headrace.v1.backtest_pb2 import BacktestFigures
 from headrace.v1.backtest_pb2 import BacktestProgress
+from headrace.v1.scenario_model_pb2 import BalanceModel
 from headrace.v1.bids_pb2 import BidCurve
 from headrace.v1.backtest_pb2 import BidStrategy
 from headrace.v1.bids_pb2 import Bids
 from headrace.v1.bids_pb2 import BlockBid
 from headrace.v1.bids_pb2 import BlockPeriod
 from headrace.v1.results_pb2 import BlockSchedule
+from headrace.v1.scenarios_pb2 import BuildLatticeRequest
+from headrace.v1.scenarios_pb2 import BuildLatticeResponse
 from headrace.v1.scenarios_pb2 import BuildScenarioTreeRequest
 from headrace.v1.scenarios_pb2 import BuildScenarioTreeResponse
+from headrace.v1.scenarios_pb2 import Catchment
 from headrace.v1.water_values_pb2 import Checkpoint
 from headrace.v1.backtest_pb2 import Comparison
 from headrace.v1.water_values_pb2 import ComputeWaterValuesRequest
 from headrace.v1.water_values_pb2 import ComputeWaterValuesResponse
 from headrace.v1.watercourse_pb2 import Conduit
 from headrace.v1.water_values_pb2 import Convergence
+from headrace.v1.scenario_model_pb2 import CosinePiece
 from headrace.v1.decision_rules_pb2 import Covariances
 from headrace.v1.coupling_pb2 import Cut
 from headrace.v1.backtest_pb2 import DailyBacktest
@@ -25,12 +31,20 @@ from headrace.v1.decision_rules_pb2 import DecisionRules
 from headrace.v1.backtest_pb2 import Difference
 from headrace.v1.coupling_pb2 import EndValue
 from headrace.v1.mid_term_pb2 import ExposedScenario
+from headrace.v1.scenarios_pb2 import FitScenarioModelRequest
+from headrace.v1.scenarios_pb2 import FitScenarioModelResponse
 from headrace.v1.watercourse_pb2 import FlowHistory
 from headrace.v1.watercourse_pb2 import ForbiddenZone
 from headrace.v1.uncertainty_pb2 import Forecast
+from headrace.v1.scenarios_pb2 import ForwardQuote
+from headrace.v1.scenarios_pb2 import GenerateScenariosRequest
+from headrace.v1.scenarios_pb2 import GenerateScenariosResponse
 from headrace.v1.mid_term_pb2 import HeadError
+from headrace.v1.scenarios_pb2 import History
+from headrace.v1.scenarios_pb2 import HoldoutErrors
 from headrace.v1.time_pb2 import Horizon
 from headrace.v1.mid_term_pb2 import InflowExposure
+from headrace.v1.scenario_model_pb2 import InflowModel
 from headrace.v1.mid_term_pb2 import InflowRisk
 from headrace.v1.uncertainty_pb2 import Lattice
 from headrace.v1.uncertainty_pb2 import LatticeNode
@@ -52,6 +66,7 @@ from headrace.v1.decision_rules_pb2 import OptimizeDecisionRulesRequest
 from headrace.v1.decision_rules_pb2 import OptimizeDecisionRulesResponse
 from headrace.v1.mid_term_pb2 import OtherPlan
 from headrace.v1.results_pb2 import Outcomes
+from headrace.v1.scenarios_pb2 import PastErrors
 from headrace.v1.watercourse_pb2 import Plant
 from headrace.v1.validation_pb2 import PlantFigures
 from headrace.v1.water_values_pb2 import PolicySimulation
@@ -59,6 +74,7 @@ from headrace.v1.watercourse_pb2 import PowerCurve
 from headrace.v1.coupling_pb2 import ProductionTarget
 from headrace.v1.stream_pb2 import Progress
 from headrace.v1.watercourse_pb2 import Pump
+from headrace.v1.scenarios_pb2 import Readings
 from headrace.v1.results_pb2 import Report
 from headrace.v1.validation_pb2 import RequestSize
 from headrace.v1.markets_pb2 import ReserveMarket
@@ -71,10 +87,14 @@ from headrace.v1.decision_rules_pb2 import Rule
 from headrace.v1.decision_rules_pb2 import RulesSimulation
 from headrace.v1.backtest_pb2 import RunBacktestRequest
 from headrace.v1.backtest_pb2 import RunBacktestResponse
+from headrace.v1.scenarios_pb2 import Sampling
+from headrace.v1.scenario_model_pb2 import ScenarioModel
 from headrace.v1.uncertainty_pb2 import ScenarioTree
 from headrace.v1.results_pb2 import Schedule
 from headrace.v1.water_values_pb2 import SddpOptions
 from headrace.v1.water_values_pb2 import SdpOptions
+from headrace.v1.scenario_model_pb2 import Season
+from headrace.v1.scenario_model_pb2 import SeasonalPriceModel
 from headrace.v1.time_pb2 import Series
 from headrace.v1.mid_term_pb2 import ShadowPrice
 from headrace.v1.water_values_pb2 import SimulationOptions
@@ -98,6 +118,7 @@ from headrace.v1.watercourse_pb2 import TailwaterPoint
 from headrace.v1.coupling_pb2 import Target
 from headrace.v1.uncertainty_pb2 import TreeNode
 from headrace.v1.scenarios_pb2 import TreeStage
+from headrace.v1.scenario_model_pb2 import TwoFactorPriceModel
 from headrace.v1.watercourse_pb2 import Unit
 from headrace.v1.results_pb2 import UnitSchedule
 from headrace.v1.watercourse_pb2 import UnitState
@@ -115,22 +136,28 @@ from headrace.v1.results_pb2 import WaterwaySchedule
 __all__ = [
     "AllocateProductionRequest",
     "AllocateProductionResponse",
+    "Autoregression",
     "BacktestFigures",
     "BacktestProgress",
+    "BalanceModel",
     "BidCurve",
     "BidStrategy",
     "Bids",
     "BlockBid",
     "BlockPeriod",
     "BlockSchedule",
+    "BuildLatticeRequest",
+    "BuildLatticeResponse",
     "BuildScenarioTreeRequest",
     "BuildScenarioTreeResponse",
+    "Catchment",
     "Checkpoint",
     "Comparison",
     "ComputeWaterValuesRequest",
     "ComputeWaterValuesResponse",
     "Conduit",
     "Convergence",
+    "CosinePiece",
     "Covariances",
     "Cut",
     "DailyBacktest",
@@ -138,12 +165,20 @@ __all__ = [
     "Difference",
     "EndValue",
     "ExposedScenario",
+    "FitScenarioModelRequest",
+    "FitScenarioModelResponse",
     "FlowHistory",
     "ForbiddenZone",
     "Forecast",
+    "ForwardQuote",
+    "GenerateScenariosRequest",
+    "GenerateScenariosResponse",
     "HeadError",
+    "History",
+    "HoldoutErrors",
     "Horizon",
     "InflowExposure",
+    "InflowModel",
     "InflowRisk",
     "Lattice",
     "LatticeNode",
@@ -165,6 +200,7 @@ __all__ = [
     "OptimizeDecisionRulesResponse",
     "OtherPlan",
     "Outcomes",
+    "PastErrors",
     "Plant",
     "PlantFigures",
     "PolicySimulation",
@@ -172,6 +208,7 @@ __all__ = [
     "ProductionTarget",
     "Progress",
     "Pump",
+    "Readings",
     "Report",
     "RequestSize",
     "ReserveMarket",
@@ -184,10 +221,14 @@ __all__ = [
     "RulesSimulation",
     "RunBacktestRequest",
     "RunBacktestResponse",
+    "Sampling",
+    "ScenarioModel",
     "ScenarioTree",
     "Schedule",
     "SddpOptions",
     "SdpOptions",
+    "Season",
+    "SeasonalPriceModel",
     "Series",
     "ShadowPrice",
     "SimulationOptions",
@@ -211,6 +252,7 @@ __all__ = [
     "Target",
     "TreeNode",
     "TreeStage",
+    "TwoFactorPriceModel",
     "Unit",
     "UnitSchedule",
     "UnitState",

@@ -22,21 +22,61 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from headrace.v1 import scenario_model_pb2 as headrace_dot_v1_dot_scenario__model__pb2
 from headrace.v1 import time_pb2 as headrace_dot_v1_dot_time__pb2
 from headrace.v1 import uncertainty_pb2 as headrace_dot_v1_dot_uncertainty__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bheadrace/v1/scenarios.proto\x12\x0bheadrace.v1\x1a\x16headrace/v1/time.proto\x1a\x1dheadrace/v1/uncertainty.proto\"\xaa\x01\n\x18\x42uildScenarioTreeRequest\x12%\n\x07horizon\x18\x01 \x01(\x0b\x32\x14.headrace.v1.Horizon\x12(\n\tscenarios\x18\x02 \x03(\x0b\x32\x15.headrace.v1.Forecast\x12\x15\n\rprobabilities\x18\x03 \x03(\x01\x12&\n\x06stages\x18\x04 \x03(\x0b\x32\x16.headrace.v1.TreeStage\"7\n\tTreeStage\x12\x12\n\nstep_count\x18\x01 \x01(\x05\x12\x16\n\x0emax_node_count\x18\x02 \x01(\x05\"_\n\x19\x42uildScenarioTreeResponse\x12\'\n\x04tree\x18\x01 \x01(\x0b\x32\x19.headrace.v1.ScenarioTree\x12\x19\n\x11relative_distance\x18\x02 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bheadrace/v1/scenarios.proto\x12\x0bheadrace.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a headrace/v1/scenario_model.proto\x1a\x16headrace/v1/time.proto\x1a\x1dheadrace/v1/uncertainty.proto\"E\n\x08Readings\x12)\n\x05times\x18\x01 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06values\x18\x02 \x03(\x01\"\x97\x02\n\x07History\x12,\n\rprice_per_mwh\x18\x01 \x01(\x0b\x32\x15.headrace.v1.Readings\x12\x39\n\x0binflows_m3s\x18\x02 \x03(\x0b\x32$.headrace.v1.History.InflowsM3sEntry\x12&\n\x07\x62\x61lance\x18\x03 \x01(\x0b\x32\x15.headrace.v1.Readings\x12\x31\n\x0e\x66orward_quotes\x18\x04 \x03(\x0b\x32\x19.headrace.v1.ForwardQuote\x1aH\n\x0fInflowsM3sEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12$\n\x05value\x18\x02 \x01(\x0b\x32\x15.headrace.v1.Readings:\x02\x38\x01\"\xbf\x01\n\x0c\x46orwardQuote\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x37\n\x13\x64\x65livery_start_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x35\n\x11\x64\x65livery_end_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\rprice_per_mwh\x18\x04 \x01(\x01\"\xe5\x05\n\x17\x46itScenarioModelRequest\x12%\n\x07history\x18\x01 \x01(\x0b\x32\x14.headrace.v1.History\x12\x11\n\ttime_zone\x18\x02 \x01(\t\x12\x1d\n\x10period_day_count\x18\x03 \x01(\x05H\x00\x88\x01\x01\x12H\n\rinflow_method\x18\x04 \x01(\x0e\x32\x31.headrace.v1.FitScenarioModelRequest.InflowMethod\x12\x46\n\x0cprice_method\x18\x05 \x01(\x0e\x32\x30.headrace.v1.FitScenarioModelRequest.PriceMethod\x12\x19\n\x0cinflow_order\x18\x06 \x01(\x05H\x01\x88\x01\x01\x12\x18\n\x0bprice_order\x18\x07 \x01(\x05H\x02\x88\x01\x01\x12 \n\x13price_floor_per_mwh\x18\x08 \x01(\x01H\x03\x88\x01\x01\x12\x1a\n\x12\x63osine_start_weeks\x18\t \x03(\x05\x12\x1a\n\rholdout_share\x18\n \x01(\x01H\x04\x88\x01\x01\"|\n\x0cInflowMethod\x12\x1d\n\x19INFLOW_METHOD_UNSPECIFIED\x10\x00\x12)\n%INFLOW_METHOD_SEASONAL_AUTOREGRESSION\x10\x01\x12\"\n\x1eINFLOW_METHOD_PIECEWISE_COSINE\x10\x02\"r\n\x0bPriceMethod\x12\x1c\n\x18PRICE_METHOD_UNSPECIFIED\x10\x00\x12(\n$PRICE_METHOD_SEASONAL_AUTOREGRESSION\x10\x01\x12\x1b\n\x17PRICE_METHOD_TWO_FACTOR\x10\x02\x42\x13\n\x11_period_day_countB\x0f\n\r_inflow_orderB\x0e\n\x0c_price_orderB\x16\n\x14_price_floor_per_mwhB\x10\n\x0e_holdout_share\"\xc2\x02\n\x18\x46itScenarioModelResponse\x12)\n\x05model\x18\x01 \x01(\x0b\x32\x1a.headrace.v1.ScenarioModel\x12\x30\n\x0cprice_errors\x18\x02 \x03(\x0b\x32\x1a.headrace.v1.HoldoutErrors\x12\x31\n\rinflow_errors\x18\x03 \x03(\x0b\x32\x1a.headrace.v1.HoldoutErrors\x12\x1f\n\x12yearly_correlation\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12*\n\x1d\x62\x61lance_effect_standard_error\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x08warnings\x18\x06 \x03(\tB\x15\n\x13_yearly_correlationB \n\x1e_balance_effect_standard_error\"\x89\x02\n\rHoldoutErrors\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x16\n\x0elead_day_count\x18\x02 \x01(\x05\x12\x16\n\x0e\x66orecast_count\x18\x03 \x01(\x05\x12\x12\n\nmean_error\x18\x04 \x01(\x01\x12\x1b\n\x13mean_absolute_error\x18\x05 \x01(\x01\x12\x1e\n\x16root_mean_square_error\x18\x06 \x01(\x01\x12%\n\x1dseason_root_mean_square_error\x18\x07 \x01(\x01\x12+\n#last_reading_root_mean_square_error\x18\x08 \x01(\x01\x12\x15\n\rshare_in_band\x18\t \x01(\x01\"\xd2\x02\n\x08Sampling\x12)\n\x05model\x18\x01 \x01(\x0b\x32\x1a.headrace.v1.ScenarioModel\x12*\n\x0cobservations\x18\x02 \x01(\x0b\x32\x14.headrace.v1.History\x12\x12\n\npath_count\x18\x03 \x01(\x05\x12\x0c\n\x04seed\x18\x04 \x01(\x05\x12\x32\n\x15\x66orward_price_per_mwh\x18\x05 \x01(\x0b\x32\x13.headrace.v1.Series\x12\x13\n\x0bindependent\x18\x06 \x01(\x08\x12\x39\n\ncatchments\x18\x07 \x03(\x0b\x32%.headrace.v1.Sampling.CatchmentsEntry\x1aI\n\x0f\x43\x61tchmentsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.headrace.v1.Catchment:\x02\x38\x01\")\n\tCatchment\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0e\n\x06\x66\x61\x63tor\x18\x02 \x01(\x01\"\xf7\x01\n\nPastErrors\x12-\n\x10\x66orecast_per_mwh\x18\x01 \x01(\x0b\x32\x13.headrace.v1.Series\x12\x32\n\x13past_prices_per_mwh\x18\x02 \x01(\x0b\x32\x15.headrace.v1.Readings\x12\x35\n\x16past_forecasts_per_mwh\x18\x03 \x01(\x0b\x32\x15.headrace.v1.Readings\x12\x1b\n\x0escenario_count\x18\x04 \x01(\x05H\x00\x88\x01\x01\x12\x0c\n\x04seed\x18\x05 \x01(\x05\x12\x11\n\tkeep_bias\x18\x06 \x01(\x08\x42\x11\n\x0f_scenario_count\"\xfe\x01\n\x18GenerateScenariosRequest\x12%\n\x07horizon\x18\x01 \x01(\x0b\x32\x14.headrace.v1.Horizon\x12\'\n\x08sampling\x18\x02 \x01(\x0b\x32\x15.headrace.v1.Sampling\x12,\n\x0bpast_errors\x18\x03 \x01(\x0b\x32\x17.headrace.v1.PastErrors\x12\x34\n\x17price_scenarios_per_mwh\x18\x04 \x03(\x0b\x32\x13.headrace.v1.Series\x12.\n\x0finflow_ensemble\x18\x05 \x03(\x0b\x32\x15.headrace.v1.Forecast\"W\n\x19GenerateScenariosResponse\x12(\n\tscenarios\x18\x01 \x03(\x0b\x32\x15.headrace.v1.Forecast\x12\x10\n\x08warnings\x18\x02 \x03(\t\"\x9d\x02\n\x18\x42uildScenarioTreeRequest\x12%\n\x07horizon\x18\x01 \x01(\x0b\x32\x14.headrace.v1.Horizon\x12(\n\tscenarios\x18\x02 \x03(\x0b\x32\x15.headrace.v1.Forecast\x12\x15\n\rprobabilities\x18\x03 \x03(\x01\x12&\n\x06stages\x18\x04 \x03(\x0b\x32\x16.headrace.v1.TreeStage\x12\x16\n\ttolerance\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x1d\n\x15\x61\x64\x64_extreme_scenarios\x18\x06 \x01(\x08\x12\x1a\n\rinflow_weight\x18\x07 \x01(\x01H\x01\x88\x01\x01\x42\x0c\n\n_toleranceB\x10\n\x0e_inflow_weight\"7\n\tTreeStage\x12\x12\n\nstep_count\x18\x01 \x01(\x05\x12\x16\n\x0emax_node_count\x18\x02 \x01(\x05\"q\n\x19\x42uildScenarioTreeResponse\x12\'\n\x04tree\x18\x01 \x01(\x0b\x32\x19.headrace.v1.ScenarioTree\x12\x19\n\x11relative_distance\x18\x02 \x01(\x01\x12\x10\n\x08warnings\x18\x03 \x03(\t\"\xdb\x02\n\x13\x42uildLatticeRequest\x12%\n\x07horizon\x18\x01 \x01(\x0b\x32\x14.headrace.v1.Horizon\x12\'\n\x08sampling\x18\x02 \x01(\x0b\x32\x15.headrace.v1.Sampling\x12(\n\tscenarios\x18\x03 \x03(\x0b\x32\x15.headrace.v1.Forecast\x12\x15\n\rprobabilities\x18\x04 \x03(\x01\x12\x19\n\x11stage_step_counts\x18\x05 \x03(\x05\x12\x16\n\x0emax_node_count\x18\x06 \x01(\x05\x12!\n\x14max_first_node_count\x18\x07 \x01(\x05H\x00\x88\x01\x01\x12\x16\n\x0erepeat_horizon\x18\x08 \x01(\x08\x12\x1a\n\rinflow_weight\x18\t \x01(\x01H\x01\x88\x01\x01\x42\x17\n\x15_max_first_node_countB\x10\n\x0e_inflow_weight\"j\n\x14\x42uildLatticeResponse\x12%\n\x07lattice\x18\x01 \x01(\x0b\x32\x14.headrace.v1.Lattice\x12\x19\n\x11relative_distance\x18\x02 \x01(\x01\x12\x10\n\x08warnings\x18\x03 \x03(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'headrace.v1.scenarios_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_BUILDSCENARIOTREEREQUEST']._serialized_start=100
-  _globals['_BUILDSCENARIOTREEREQUEST']._serialized_end=270
-  _globals['_TREESTAGE']._serialized_start=272
-  _globals['_TREESTAGE']._serialized_end=327
-  _globals['_BUILDSCENARIOTREERESPONSE']._serialized_start=329
-  _globals['_BUILDSCENARIOTREERESPONSE']._serialized_end=424
+  _globals['_HISTORY_INFLOWSM3SENTRY']._loaded_options = None
+  _globals['_HISTORY_INFLOWSM3SENTRY']._serialized_options = b'8\001'
+  _globals['_SAMPLING_CATCHMENTSENTRY']._loaded_options = None
+  _globals['_SAMPLING_CATCHMENTSENTRY']._serialized_options = b'8\001'
+  _globals['_READINGS']._serialized_start=166
+  _globals['_READINGS']._serialized_end=235
+  _globals['_HISTORY']._serialized_start=238
+  _globals['_HISTORY']._serialized_end=517
+  _globals['_HISTORY_INFLOWSM3SENTRY']._serialized_start=445
+  _globals['_HISTORY_INFLOWSM3SENTRY']._serialized_end=517
+  _globals['_FORWARDQUOTE']._serialized_start=520
+  _globals['_FORWARDQUOTE']._serialized_end=711
+  _globals['_FITSCENARIOMODELREQUEST']._serialized_start=714
+  _globals['_FITSCENARIOMODELREQUEST']._serialized_end=1455
+  _globals['_FITSCENARIOMODELREQUEST_INFLOWMETHOD']._serialized_start=1119
+  _globals['_FITSCENARIOMODELREQUEST_INFLOWMETHOD']._serialized_end=1243
+  _globals['_FITSCENARIOMODELREQUEST_PRICEMETHOD']._serialized_start=1245
+  _globals['_FITSCENARIOMODELREQUEST_PRICEMETHOD']._serialized_end=1359
+  _globals['_FITSCENARIOMODELRESPONSE']._serialized_start=1458
+  _globals['_FITSCENARIOMODELRESPONSE']._serialized_end=1780
+  _globals['_HOLDOUTERRORS']._serialized_start=1783
+  _globals['_HOLDOUTERRORS']._serialized_end=2048
+  _globals['_SAMPLING']._serialized_start=2051
+  _globals['_SAMPLING']._serialized_end=2389
+  _globals['_SAMPLING_CATCHMENTSENTRY']._serialized_start=2316
+  _globals['_SAMPLING_CATCHMENTSENTRY']._serialized_end=2389
+  _globals['_CATCHMENT']._serialized_start=2391
+  _globals['_CATCHMENT']._serialized_end=2432
+  _globals['_PASTERRORS']._serialized_start=2435
+  _globals['_PASTERRORS']._serialized_end=2682
+  _globals['_GENERATESCENARIOSREQUEST']._serialized_start=2685
+  _globals['_GENERATESCENARIOSREQUEST']._serialized_end=2939
+  _globals['_GENERATESCENARIOSRESPONSE']._serialized_start=2941
+  _globals['_GENERATESCENARIOSRESPONSE']._serialized_end=3028
+  _globals['_BUILDSCENARIOTREEREQUEST']._serialized_start=3031
+  _globals['_BUILDSCENARIOTREEREQUEST']._serialized_end=3316
+  _globals['_TREESTAGE']._serialized_start=3318
+  _globals['_TREESTAGE']._serialized_end=3373
+  _globals['_BUILDSCENARIOTREERESPONSE']._serialized_start=3375
+  _globals['_BUILDSCENARIOTREERESPONSE']._serialized_end=3488
+  _globals['_BUILDLATTICEREQUEST']._serialized_start=3491
+  _globals['_BUILDLATTICEREQUEST']._serialized_end=3838
+  _globals['_BUILDLATTICERESPONSE']._serialized_start=3840
+  _globals['_BUILDLATTICERESPONSE']._serialized_end=3946
 # @@protoc_insertion_point(module_scope)

@@ -6,7 +6,10 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from headrace.v1 import scenario_model_pb2 as _scenario_model_pb2
 from headrace.v1 import time_pb2 as _time_pb2
 from headrace.v1 import uncertainty_pb2 as _uncertainty_pb2
 import builtins as _builtins
@@ -21,6 +24,586 @@ else:
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
+class Readings(_message.Message):
+    """Past values, which may have gaps: leave out the times that have no value. A value
+    holds from its time to the next. Where the next is more than 1.5 times as far off
+    as is usual around it, the value holds for the usual time and a gap follows.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIMES_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]: ...
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
+        values: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["times", b"times", "values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Readings: _TypeAlias = Readings  # noqa: Y015
+
+@_typing.final
+class History(_message.Message):
+    """What has happened, in readings of a week or shorter."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class InflowsM3sEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Readings: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Readings | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
+    INFLOWS_M3S_FIELD_NUMBER: _builtins.int
+    BALANCE_FIELD_NUMBER: _builtins.int
+    FORWARD_QUOTES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def price_per_mwh(self) -> Global___Readings: ...
+    @_builtins.property
+    def inflows_m3s(self) -> _containers.MessageMap[_builtins.str, Global___Readings]:
+        """By site. Negative readings are welcome."""
+
+    @_builtins.property
+    def balance(self) -> Global___Readings:
+        """For the seasonal price: the market's stored water less what is normal for the
+        season, in any unit. Without it, the sites' recent inflow stands in for it.
+        """
+
+    @_builtins.property
+    def forward_quotes(self) -> _containers.RepeatedCompositeFieldContainer[Global___ForwardQuote]:
+        """For the two-factor price."""
+
+    def __init__(
+        self,
+        *,
+        price_per_mwh: Global___Readings | None = ...,
+        inflows_m3s: _abc.Mapping[_builtins.str, Global___Readings] | None = ...,
+        balance: Global___Readings | None = ...,
+        forward_quotes: _abc.Iterable[Global___ForwardQuote] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["balance", b"balance", "price_per_mwh", b"price_per_mwh"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["balance", b"balance", "forward_quotes", b"forward_quotes", "inflows_m3s", b"inflows_m3s", "price_per_mwh", b"price_per_mwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___History: _TypeAlias = History  # noqa: Y015
+
+@_typing.final
+class ForwardQuote(_message.Message):
+    """The price at which a later period's power was traded. Its times count as whole
+    days, and of a contract's quotes in one period of the model the last counts.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_FIELD_NUMBER: _builtins.int
+    DELIVERY_START_TIME_FIELD_NUMBER: _builtins.int
+    DELIVERY_END_TIME_FIELD_NUMBER: _builtins.int
+    PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
+    price_per_mwh: _builtins.float
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def delivery_start_time(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def delivery_end_time(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        delivery_start_time: _timestamp_pb2.Timestamp | None = ...,
+        delivery_end_time: _timestamp_pb2.Timestamp | None = ...,
+        price_per_mwh: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["delivery_end_time", b"delivery_end_time", "delivery_start_time", b"delivery_start_time", "time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delivery_end_time", b"delivery_end_time", "delivery_start_time", b"delivery_start_time", "price_per_mwh", b"price_per_mwh", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ForwardQuote: _TypeAlias = ForwardQuote  # noqa: Y015
+
+@_typing.final
+class FitScenarioModelRequest(_message.Message):
+    """Asks for a model of price and inflow."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    class _InflowMethod:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _InflowMethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[FitScenarioModelRequest._InflowMethod.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        INFLOW_METHOD_UNSPECIFIED: FitScenarioModelRequest._InflowMethod.ValueType  # 0
+        """The seasonal autoregression."""
+        INFLOW_METHOD_SEASONAL_AUTOREGRESSION: FitScenarioModelRequest._InflowMethod.ValueType  # 1
+        """A mean for each week, and an autoregressive anomaly."""
+        INFLOW_METHOD_PIECEWISE_COSINE: FitScenarioModelRequest._InflowMethod.ValueType  # 2
+        """A cosine for each part of the year, and an anomaly that reverts to zero."""
+
+    class InflowMethod(_InflowMethod, metaclass=_InflowMethodEnumTypeWrapper):
+        """How the inflow is modelled."""
+
+    INFLOW_METHOD_UNSPECIFIED: FitScenarioModelRequest.InflowMethod.ValueType  # 0
+    """The seasonal autoregression."""
+    INFLOW_METHOD_SEASONAL_AUTOREGRESSION: FitScenarioModelRequest.InflowMethod.ValueType  # 1
+    """A mean for each week, and an autoregressive anomaly."""
+    INFLOW_METHOD_PIECEWISE_COSINE: FitScenarioModelRequest.InflowMethod.ValueType  # 2
+    """A cosine for each part of the year, and an anomaly that reverts to zero."""
+
+    class _PriceMethod:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _PriceMethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[FitScenarioModelRequest._PriceMethod.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        PRICE_METHOD_UNSPECIFIED: FitScenarioModelRequest._PriceMethod.ValueType  # 0
+        """Two factors if there are forward quotes, else the seasonal autoregression."""
+        PRICE_METHOD_SEASONAL_AUTOREGRESSION: FitScenarioModelRequest._PriceMethod.ValueType  # 1
+        """A season, and an autoregression about a level set by the hydrological balance."""
+        PRICE_METHOD_TWO_FACTOR: FitScenarioModelRequest._PriceMethod.ValueType  # 2
+        """A season, a short factor and a long one, fitted by Kalman filter."""
+
+    class PriceMethod(_PriceMethod, metaclass=_PriceMethodEnumTypeWrapper):
+        """How the price is modelled."""
+
+    PRICE_METHOD_UNSPECIFIED: FitScenarioModelRequest.PriceMethod.ValueType  # 0
+    """Two factors if there are forward quotes, else the seasonal autoregression."""
+    PRICE_METHOD_SEASONAL_AUTOREGRESSION: FitScenarioModelRequest.PriceMethod.ValueType  # 1
+    """A season, and an autoregression about a level set by the hydrological balance."""
+    PRICE_METHOD_TWO_FACTOR: FitScenarioModelRequest.PriceMethod.ValueType  # 2
+    """A season, a short factor and a long one, fitted by Kalman filter."""
+
+    HISTORY_FIELD_NUMBER: _builtins.int
+    TIME_ZONE_FIELD_NUMBER: _builtins.int
+    PERIOD_DAY_COUNT_FIELD_NUMBER: _builtins.int
+    INFLOW_METHOD_FIELD_NUMBER: _builtins.int
+    PRICE_METHOD_FIELD_NUMBER: _builtins.int
+    INFLOW_ORDER_FIELD_NUMBER: _builtins.int
+    PRICE_ORDER_FIELD_NUMBER: _builtins.int
+    PRICE_FLOOR_PER_MWH_FIELD_NUMBER: _builtins.int
+    COSINE_START_WEEKS_FIELD_NUMBER: _builtins.int
+    HOLDOUT_SHARE_FIELD_NUMBER: _builtins.int
+    time_zone: _builtins.str
+    """IANA name of the zone whose calendar defines days. Default: Europe/Brussels."""
+    period_day_count: _builtins.int
+    """Days in the model's period: 1 or 7. Unset: 1 if all readings are daily or finer."""
+    inflow_method: Global___FitScenarioModelRequest.InflowMethod.ValueType
+    price_method: Global___FitScenarioModelRequest.PriceMethod.ValueType
+    inflow_order: _builtins.int
+    """Lags of the seasonal autoregressions, from 1 to 60. Unset: chosen from the history."""
+    price_order: _builtins.int
+    price_floor_per_mwh: _builtins.float
+    """The seasonal price stays above it. Unset: a little below zero and the history."""
+    holdout_share: _builtins.float
+    """This last share of each series, from 0 to 0.5, is forecast by a model of the rest
+    to give the errors. The returned model is of the whole history. Unset: 0.2.
+    """
+    @_builtins.property
+    def history(self) -> Global___History:
+        """Each inflow needs a year of readings, and the price half a year. Either may be
+        left out. Their link is found where they overlap by a year or more.
+        """
+
+    @_builtins.property
+    def cosine_start_weeks(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The week, from 1 to 52, in which each cosine begins. Unset: the best three."""
+
+    def __init__(
+        self,
+        *,
+        history: Global___History | None = ...,
+        time_zone: _builtins.str = ...,
+        period_day_count: _builtins.int | None = ...,
+        inflow_method: Global___FitScenarioModelRequest.InflowMethod.ValueType = ...,
+        price_method: Global___FitScenarioModelRequest.PriceMethod.ValueType = ...,
+        inflow_order: _builtins.int | None = ...,
+        price_order: _builtins.int | None = ...,
+        price_floor_per_mwh: _builtins.float | None = ...,
+        cosine_start_weeks: _abc.Iterable[_builtins.int] | None = ...,
+        holdout_share: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_holdout_share", b"_holdout_share", "_inflow_order", b"_inflow_order", "_period_day_count", b"_period_day_count", "_price_floor_per_mwh", b"_price_floor_per_mwh", "_price_order", b"_price_order", "history", b"history", "holdout_share", b"holdout_share", "inflow_order", b"inflow_order", "period_day_count", b"period_day_count", "price_floor_per_mwh", b"price_floor_per_mwh", "price_order", b"price_order"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_holdout_share", b"_holdout_share", "_inflow_order", b"_inflow_order", "_period_day_count", b"_period_day_count", "_price_floor_per_mwh", b"_price_floor_per_mwh", "_price_order", b"_price_order", "cosine_start_weeks", b"cosine_start_weeks", "history", b"history", "holdout_share", b"holdout_share", "inflow_method", b"inflow_method", "inflow_order", b"inflow_order", "period_day_count", b"period_day_count", "price_floor_per_mwh", b"price_floor_per_mwh", "price_method", b"price_method", "price_order", b"price_order", "time_zone", b"time_zone"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__holdout_share: _TypeAlias = _typing.Literal["holdout_share"]  # noqa: Y015
+    _WhichOneofArgType__holdout_share: _TypeAlias = _typing.Literal["_holdout_share", b"_holdout_share"]  # noqa: Y015
+    _WhichOneofReturnType__inflow_order: _TypeAlias = _typing.Literal["inflow_order"]  # noqa: Y015
+    _WhichOneofArgType__inflow_order: _TypeAlias = _typing.Literal["_inflow_order", b"_inflow_order"]  # noqa: Y015
+    _WhichOneofReturnType__period_day_count: _TypeAlias = _typing.Literal["period_day_count"]  # noqa: Y015
+    _WhichOneofArgType__period_day_count: _TypeAlias = _typing.Literal["_period_day_count", b"_period_day_count"]  # noqa: Y015
+    _WhichOneofReturnType__price_floor_per_mwh: _TypeAlias = _typing.Literal["price_floor_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__price_floor_per_mwh: _TypeAlias = _typing.Literal["_price_floor_per_mwh", b"_price_floor_per_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__price_order: _TypeAlias = _typing.Literal["price_order"]  # noqa: Y015
+    _WhichOneofArgType__price_order: _TypeAlias = _typing.Literal["_price_order", b"_price_order"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__holdout_share) -> _WhichOneofReturnType__holdout_share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__inflow_order) -> _WhichOneofReturnType__inflow_order | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period_day_count) -> _WhichOneofReturnType__period_day_count | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__price_floor_per_mwh) -> _WhichOneofReturnType__price_floor_per_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__price_order) -> _WhichOneofReturnType__price_order | None: ...
+
+Global___FitScenarioModelRequest: _TypeAlias = FitScenarioModelRequest  # noqa: Y015
+
+@_typing.final
+class FitScenarioModelResponse(_message.Message):
+    """The model, and how well its kind forecasts this history."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    PRICE_ERRORS_FIELD_NUMBER: _builtins.int
+    INFLOW_ERRORS_FIELD_NUMBER: _builtins.int
+    YEARLY_CORRELATION_FIELD_NUMBER: _builtins.int
+    BALANCE_EFFECT_STANDARD_ERROR_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    yearly_correlation: _builtins.float
+    """Of a year's mean price and its total inflow, over 2,000 of the model's paths.
+    Unset unless the model has both.
+    """
+    balance_effect_standard_error: _builtins.float
+    """Of the seasonal price's balance_effect, where the model has a balance."""
+    @_builtins.property
+    def model(self) -> _scenario_model_pb2.ScenarioModel: ...
+    @_builtins.property
+    def price_errors(self) -> _containers.RepeatedCompositeFieldContainer[Global___HoldoutErrors]:
+        """One for each lead."""
+
+    @_builtins.property
+    def inflow_errors(self) -> _containers.RepeatedCompositeFieldContainer[Global___HoldoutErrors]:
+        """One for each site and lead."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        model: _scenario_model_pb2.ScenarioModel | None = ...,
+        price_errors: _abc.Iterable[Global___HoldoutErrors] | None = ...,
+        inflow_errors: _abc.Iterable[Global___HoldoutErrors] | None = ...,
+        yearly_correlation: _builtins.float | None = ...,
+        balance_effect_standard_error: _builtins.float | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_balance_effect_standard_error", b"_balance_effect_standard_error", "_yearly_correlation", b"_yearly_correlation", "balance_effect_standard_error", b"balance_effect_standard_error", "model", b"model", "yearly_correlation", b"yearly_correlation"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_balance_effect_standard_error", b"_balance_effect_standard_error", "_yearly_correlation", b"_yearly_correlation", "balance_effect_standard_error", b"balance_effect_standard_error", "inflow_errors", b"inflow_errors", "model", b"model", "price_errors", b"price_errors", "warnings", b"warnings", "yearly_correlation", b"yearly_correlation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__balance_effect_standard_error: _TypeAlias = _typing.Literal["balance_effect_standard_error"]  # noqa: Y015
+    _WhichOneofArgType__balance_effect_standard_error: _TypeAlias = _typing.Literal["_balance_effect_standard_error", b"_balance_effect_standard_error"]  # noqa: Y015
+    _WhichOneofReturnType__yearly_correlation: _TypeAlias = _typing.Literal["yearly_correlation"]  # noqa: Y015
+    _WhichOneofArgType__yearly_correlation: _TypeAlias = _typing.Literal["_yearly_correlation", b"_yearly_correlation"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__balance_effect_standard_error) -> _WhichOneofReturnType__balance_effect_standard_error | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__yearly_correlation) -> _WhichOneofReturnType__yearly_correlation | None: ...
+
+Global___FitScenarioModelResponse: _TypeAlias = FitScenarioModelResponse  # noqa: Y015
+
+@_typing.final
+class HoldoutErrors(_message.Message):
+    """Errors of forecasts of one period's mean, as forecast less outcome, in the series' unit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_FIELD_NUMBER: _builtins.int
+    LEAD_DAY_COUNT_FIELD_NUMBER: _builtins.int
+    FORECAST_COUNT_FIELD_NUMBER: _builtins.int
+    MEAN_ERROR_FIELD_NUMBER: _builtins.int
+    MEAN_ABSOLUTE_ERROR_FIELD_NUMBER: _builtins.int
+    ROOT_MEAN_SQUARE_ERROR_FIELD_NUMBER: _builtins.int
+    SEASON_ROOT_MEAN_SQUARE_ERROR_FIELD_NUMBER: _builtins.int
+    LAST_READING_ROOT_MEAN_SQUARE_ERROR_FIELD_NUMBER: _builtins.int
+    SHARE_IN_BAND_FIELD_NUMBER: _builtins.int
+    site: _builtins.str
+    """Empty for the price."""
+    lead_day_count: _builtins.int
+    """From the last day that was known to the end of the period that is forecast."""
+    forecast_count: _builtins.int
+    mean_error: _builtins.float
+    mean_absolute_error: _builtins.float
+    root_mean_square_error: _builtins.float
+    season_root_mean_square_error: _builtins.float
+    """The same for the season alone, and for the last reading held."""
+    last_reading_root_mean_square_error: _builtins.float
+    share_in_band: _builtins.float
+    """Of outcomes between the paths' 5th and 95th percentiles. 0.9 is right."""
+    def __init__(
+        self,
+        *,
+        site: _builtins.str = ...,
+        lead_day_count: _builtins.int = ...,
+        forecast_count: _builtins.int = ...,
+        mean_error: _builtins.float = ...,
+        mean_absolute_error: _builtins.float = ...,
+        root_mean_square_error: _builtins.float = ...,
+        season_root_mean_square_error: _builtins.float = ...,
+        last_reading_root_mean_square_error: _builtins.float = ...,
+        share_in_band: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["forecast_count", b"forecast_count", "last_reading_root_mean_square_error", b"last_reading_root_mean_square_error", "lead_day_count", b"lead_day_count", "mean_absolute_error", b"mean_absolute_error", "mean_error", b"mean_error", "root_mean_square_error", b"root_mean_square_error", "season_root_mean_square_error", b"season_root_mean_square_error", "share_in_band", b"share_in_band", "site", b"site"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HoldoutErrors: _TypeAlias = HoldoutErrors  # noqa: Y015
+
+@_typing.final
+class Sampling(_message.Message):
+    """Equally likely paths from a model. Its periods begin with the horizon's first day."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class CatchmentsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Catchment: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Catchment | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    OBSERVATIONS_FIELD_NUMBER: _builtins.int
+    PATH_COUNT_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    FORWARD_PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
+    INDEPENDENT_FIELD_NUMBER: _builtins.int
+    CATCHMENTS_FIELD_NUMBER: _builtins.int
+    path_count: _builtins.int
+    seed: _builtins.int
+    """The same request and release give the same paths."""
+    independent: _builtins.bool
+    """Cuts the link between price and inflow, and leaves each as it is."""
+    @_builtins.property
+    def model(self) -> _scenario_model_pb2.ScenarioModel: ...
+    @_builtins.property
+    def observations(self) -> Global___History:
+        """The latest readings. Those of the 728 days before the horizon's first day are
+        read. A series without any starts from a state that is drawn at random.
+        """
+
+    @_builtins.property
+    def forward_price_per_mwh(self) -> _time_pb2.Series:
+        """The mean price to follow, such as a forward curve with its hourly shape. It is
+        met exactly by 1,000 paths or more. Fewer are a sample of 1,000 that meet it.
+        """
+
+    @_builtins.property
+    def catchments(self) -> _containers.MessageMap[_builtins.str, Global___Catchment]:
+        """By reservoir. Empty: each site is the reservoir of that name."""
+
+    def __init__(
+        self,
+        *,
+        model: _scenario_model_pb2.ScenarioModel | None = ...,
+        observations: Global___History | None = ...,
+        path_count: _builtins.int = ...,
+        seed: _builtins.int = ...,
+        forward_price_per_mwh: _time_pb2.Series | None = ...,
+        independent: _builtins.bool = ...,
+        catchments: _abc.Mapping[_builtins.str, Global___Catchment] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["forward_price_per_mwh", b"forward_price_per_mwh", "model", b"model", "observations", b"observations"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["catchments", b"catchments", "forward_price_per_mwh", b"forward_price_per_mwh", "independent", b"independent", "model", b"model", "observations", b"observations", "path_count", b"path_count", "seed", b"seed"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Sampling: _TypeAlias = Sampling  # noqa: Y015
+
+@_typing.final
+class Catchment(_message.Message):
+    """A reservoir's local inflow, as a multiple of a site's."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SITE_FIELD_NUMBER: _builtins.int
+    FACTOR_FIELD_NUMBER: _builtins.int
+    site: _builtins.str
+    factor: _builtins.float
+    def __init__(
+        self,
+        *,
+        site: _builtins.str = ...,
+        factor: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["factor", b"factor", "site", b"site"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Catchment: _TypeAlias = Catchment  # noqa: Y015
+
+@_typing.final
+class PastErrors(_message.Message):
+    """Price scenarios for the next days: a forecast plus the errors of past days. Each
+    takes the errors of one run of days as long as the horizon, by the local clock.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FORECAST_PER_MWH_FIELD_NUMBER: _builtins.int
+    PAST_PRICES_PER_MWH_FIELD_NUMBER: _builtins.int
+    PAST_FORECASTS_PER_MWH_FIELD_NUMBER: _builtins.int
+    SCENARIO_COUNT_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    KEEP_BIAS_FIELD_NUMBER: _builtins.int
+    scenario_count: _builtins.int
+    """Runs to draw, none twice. Unset: every run that has no gap."""
+    seed: _builtins.int
+    """For that draw."""
+    keep_bias: _builtins.bool
+    """Add the errors as they were. By default their mean is taken out, so that the
+    scenarios' mean is the forecast.
+    """
+    @_builtins.property
+    def forecast_per_mwh(self) -> _time_pb2.Series:
+        """Over the horizon."""
+
+    @_builtins.property
+    def past_prices_per_mwh(self) -> Global___Readings: ...
+    @_builtins.property
+    def past_forecasts_per_mwh(self) -> Global___Readings: ...
+    def __init__(
+        self,
+        *,
+        forecast_per_mwh: _time_pb2.Series | None = ...,
+        past_prices_per_mwh: Global___Readings | None = ...,
+        past_forecasts_per_mwh: Global___Readings | None = ...,
+        scenario_count: _builtins.int | None = ...,
+        seed: _builtins.int = ...,
+        keep_bias: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_scenario_count", b"_scenario_count", "forecast_per_mwh", b"forecast_per_mwh", "past_forecasts_per_mwh", b"past_forecasts_per_mwh", "past_prices_per_mwh", b"past_prices_per_mwh", "scenario_count", b"scenario_count"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_scenario_count", b"_scenario_count", "forecast_per_mwh", b"forecast_per_mwh", "keep_bias", b"keep_bias", "past_forecasts_per_mwh", b"past_forecasts_per_mwh", "past_prices_per_mwh", b"past_prices_per_mwh", "scenario_count", b"scenario_count", "seed", b"seed"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__scenario_count: _TypeAlias = _typing.Literal["scenario_count"]  # noqa: Y015
+    _WhichOneofArgType__scenario_count: _TypeAlias = _typing.Literal["_scenario_count", b"_scenario_count"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scenario_count) -> _WhichOneofReturnType__scenario_count | None: ...
+
+Global___PastErrors: _TypeAlias = PastErrors  # noqa: Y015
+
+@_typing.final
+class GenerateScenariosRequest(_message.Message):
+    """Asks for scenarios. With `sampling` alone they are its paths. Otherwise each price
+    scenario is crossed with each inflow scenario, and `sampling` gives whichever of
+    the two has no other source.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HORIZON_FIELD_NUMBER: _builtins.int
+    SAMPLING_FIELD_NUMBER: _builtins.int
+    PAST_ERRORS_FIELD_NUMBER: _builtins.int
+    PRICE_SCENARIOS_PER_MWH_FIELD_NUMBER: _builtins.int
+    INFLOW_ENSEMBLE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def horizon(self) -> _time_pb2.Horizon: ...
+    @_builtins.property
+    def sampling(self) -> Global___Sampling: ...
+    @_builtins.property
+    def past_errors(self) -> Global___PastErrors:
+        """Give at most one of these two."""
+
+    @_builtins.property
+    def price_scenarios_per_mwh(self) -> _containers.RepeatedCompositeFieldContainer[_time_pb2.Series]: ...
+    @_builtins.property
+    def inflow_ensemble(self) -> _containers.RepeatedCompositeFieldContainer[_uncertainty_pb2.Forecast]:
+        """Its members have inflows and no price."""
+
+    def __init__(
+        self,
+        *,
+        horizon: _time_pb2.Horizon | None = ...,
+        sampling: Global___Sampling | None = ...,
+        past_errors: Global___PastErrors | None = ...,
+        price_scenarios_per_mwh: _abc.Iterable[_time_pb2.Series] | None = ...,
+        inflow_ensemble: _abc.Iterable[_uncertainty_pb2.Forecast] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["horizon", b"horizon", "past_errors", b"past_errors", "sampling", b"sampling"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["horizon", b"horizon", "inflow_ensemble", b"inflow_ensemble", "past_errors", b"past_errors", "price_scenarios_per_mwh", b"price_scenarios_per_mwh", "sampling", b"sampling"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GenerateScenariosRequest: _TypeAlias = GenerateScenariosRequest  # noqa: Y015
+
+@_typing.final
+class GenerateScenariosResponse(_message.Message):
+    """Equally likely scenarios, ready for BuildScenarioTree or BuildLattice."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def scenarios(self) -> _containers.RepeatedCompositeFieldContainer[_uncertainty_pb2.Forecast]: ...
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        scenarios: _abc.Iterable[_uncertainty_pb2.Forecast] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["scenarios", b"scenarios", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GenerateScenariosResponse: _TypeAlias = GenerateScenariosResponse  # noqa: Y015
+
+@_typing.final
 class BuildScenarioTreeRequest(_message.Message):
     """Asks for a small tree that stays close to many whole-horizon scenarios."""
 
@@ -30,6 +613,17 @@ class BuildScenarioTreeRequest(_message.Message):
     SCENARIOS_FIELD_NUMBER: _builtins.int
     PROBABILITIES_FIELD_NUMBER: _builtins.int
     STAGES_FIELD_NUMBER: _builtins.int
+    TOLERANCE_FIELD_NUMBER: _builtins.int
+    ADD_EXTREME_SCENARIOS_FIELD_NUMBER: _builtins.int
+    INFLOW_WEIGHT_FIELD_NUMBER: _builtins.int
+    tolerance: _builtins.float
+    """Add nodes only until relative_distance is at most this, from 0 to 1."""
+    add_extreme_scenarios: _builtins.bool
+    """Add the top nodes "lowest" and "highest", with each step's lowest or highest price
+    and inflow. They and the nodes below them come on top of max_node_count.
+    """
+    inflow_weight: _builtins.float
+    """What inflow counts for in the distance, where price counts 1. Unset: 1."""
     @_builtins.property
     def horizon(self) -> _time_pb2.Horizon: ...
     @_builtins.property
@@ -47,12 +641,22 @@ class BuildScenarioTreeRequest(_message.Message):
         scenarios: _abc.Iterable[_uncertainty_pb2.Forecast] | None = ...,
         probabilities: _abc.Iterable[_builtins.float] | None = ...,
         stages: _abc.Iterable[Global___TreeStage] | None = ...,
+        tolerance: _builtins.float | None = ...,
+        add_extreme_scenarios: _builtins.bool = ...,
+        inflow_weight: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["horizon", b"horizon"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_inflow_weight", b"_inflow_weight", "_tolerance", b"_tolerance", "horizon", b"horizon", "inflow_weight", b"inflow_weight", "tolerance", b"tolerance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["horizon", b"horizon", "probabilities", b"probabilities", "scenarios", b"scenarios", "stages", b"stages"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_inflow_weight", b"_inflow_weight", "_tolerance", b"_tolerance", "add_extreme_scenarios", b"add_extreme_scenarios", "horizon", b"horizon", "inflow_weight", b"inflow_weight", "probabilities", b"probabilities", "scenarios", b"scenarios", "stages", b"stages", "tolerance", b"tolerance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__inflow_weight: _TypeAlias = _typing.Literal["inflow_weight"]  # noqa: Y015
+    _WhichOneofArgType__inflow_weight: _TypeAlias = _typing.Literal["_inflow_weight", b"_inflow_weight"]  # noqa: Y015
+    _WhichOneofReturnType__tolerance: _TypeAlias = _typing.Literal["tolerance"]  # noqa: Y015
+    _WhichOneofArgType__tolerance: _TypeAlias = _typing.Literal["_tolerance", b"_tolerance"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__inflow_weight) -> _WhichOneofReturnType__inflow_weight | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tolerance) -> _WhichOneofReturnType__tolerance | None: ...
 
 Global___BuildScenarioTreeRequest: _TypeAlias = BuildScenarioTreeRequest  # noqa: Y015
 
@@ -66,7 +670,7 @@ class TreeStage(_message.Message):
     MAX_NODE_COUNT_FIELD_NUMBER: _builtins.int
     step_count: _builtins.int
     max_node_count: _builtins.int
-    """The most nodes on this level, over all parents."""
+    """The most nodes on this level, over all parents. With a tolerance, 0 is no limit."""
     def __init__(
         self,
         *,
@@ -89,20 +693,125 @@ class BuildScenarioTreeResponse(_message.Message):
 
     TREE_FIELD_NUMBER: _builtins.int
     RELATIVE_DISTANCE_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     relative_distance: _builtins.float
-    """Transport distance to the scenarios, as a share of that of the best single one."""
+    """Transport distance to the scenarios, as a share of that of the best single one.
+    It is of the tree before any extreme scenarios are added.
+    """
     @_builtins.property
     def tree(self) -> _uncertainty_pb2.ScenarioTree: ...
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
         tree: _uncertainty_pb2.ScenarioTree | None = ...,
         relative_distance: _builtins.float = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["tree", b"tree"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["relative_distance", b"relative_distance", "tree", b"tree"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["relative_distance", b"relative_distance", "tree", b"tree", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___BuildScenarioTreeResponse: _TypeAlias = BuildScenarioTreeResponse  # noqa: Y015
+
+@_typing.final
+class BuildLatticeRequest(_message.Message):
+    """Asks for a lattice that stands for many paths. Give `sampling` or `scenarios`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HORIZON_FIELD_NUMBER: _builtins.int
+    SAMPLING_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    PROBABILITIES_FIELD_NUMBER: _builtins.int
+    STAGE_STEP_COUNTS_FIELD_NUMBER: _builtins.int
+    MAX_NODE_COUNT_FIELD_NUMBER: _builtins.int
+    MAX_FIRST_NODE_COUNT_FIELD_NUMBER: _builtins.int
+    REPEAT_HORIZON_FIELD_NUMBER: _builtins.int
+    INFLOW_WEIGHT_FIELD_NUMBER: _builtins.int
+    max_node_count: _builtins.int
+    """The most nodes in a stage, up to 200."""
+    max_first_node_count: _builtins.int
+    """The same for the first stage. Unset: max_node_count."""
+    repeat_horizon: _builtins.bool
+    """For a horizon that repeats: every node of the last stage leads on to the first
+    stage's nodes, by their initial probabilities.
+    """
+    inflow_weight: _builtins.float
+    """What inflow counts for in the distance, where price counts 1. Unset: 1."""
+    @_builtins.property
+    def horizon(self) -> _time_pb2.Horizon: ...
+    @_builtins.property
+    def sampling(self) -> Global___Sampling: ...
+    @_builtins.property
+    def scenarios(self) -> _containers.RepeatedCompositeFieldContainer[_uncertainty_pb2.Forecast]: ...
+    @_builtins.property
+    def probabilities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Of the scenarios. Empty: equally likely."""
+
+    @_builtins.property
+    def stage_step_counts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Steps in each stage. One number holds for all stages, of which the last may be
+        shorter. Empty: each step is a stage.
+        """
+
+    def __init__(
+        self,
+        *,
+        horizon: _time_pb2.Horizon | None = ...,
+        sampling: Global___Sampling | None = ...,
+        scenarios: _abc.Iterable[_uncertainty_pb2.Forecast] | None = ...,
+        probabilities: _abc.Iterable[_builtins.float] | None = ...,
+        stage_step_counts: _abc.Iterable[_builtins.int] | None = ...,
+        max_node_count: _builtins.int = ...,
+        max_first_node_count: _builtins.int | None = ...,
+        repeat_horizon: _builtins.bool = ...,
+        inflow_weight: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_inflow_weight", b"_inflow_weight", "_max_first_node_count", b"_max_first_node_count", "horizon", b"horizon", "inflow_weight", b"inflow_weight", "max_first_node_count", b"max_first_node_count", "sampling", b"sampling"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_inflow_weight", b"_inflow_weight", "_max_first_node_count", b"_max_first_node_count", "horizon", b"horizon", "inflow_weight", b"inflow_weight", "max_first_node_count", b"max_first_node_count", "max_node_count", b"max_node_count", "probabilities", b"probabilities", "repeat_horizon", b"repeat_horizon", "sampling", b"sampling", "scenarios", b"scenarios", "stage_step_counts", b"stage_step_counts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__inflow_weight: _TypeAlias = _typing.Literal["inflow_weight"]  # noqa: Y015
+    _WhichOneofArgType__inflow_weight: _TypeAlias = _typing.Literal["_inflow_weight", b"_inflow_weight"]  # noqa: Y015
+    _WhichOneofReturnType__max_first_node_count: _TypeAlias = _typing.Literal["max_first_node_count"]  # noqa: Y015
+    _WhichOneofArgType__max_first_node_count: _TypeAlias = _typing.Literal["_max_first_node_count", b"_max_first_node_count"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__inflow_weight) -> _WhichOneofReturnType__inflow_weight | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_first_node_count) -> _WhichOneofReturnType__max_first_node_count | None: ...
+
+Global___BuildLatticeRequest: _TypeAlias = BuildLatticeRequest  # noqa: Y015
+
+@_typing.final
+class BuildLatticeResponse(_message.Message):
+    """The lattice, ready for ComputeWaterValues. It has the paths' mean in every step."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LATTICE_FIELD_NUMBER: _builtins.int
+    RELATIVE_DISTANCE_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    relative_distance: _builtins.float
+    """Root mean square distance from the paths to their nodes, as a share of that to their mean."""
+    @_builtins.property
+    def lattice(self) -> _uncertainty_pb2.Lattice: ...
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        lattice: _uncertainty_pb2.Lattice | None = ...,
+        relative_distance: _builtins.float = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["lattice", b"lattice"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lattice", b"lattice", "relative_distance", b"relative_distance", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BuildLatticeResponse: _TypeAlias = BuildLatticeResponse  # noqa: Y015

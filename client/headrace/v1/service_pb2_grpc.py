@@ -68,10 +68,25 @@ class HeadraceServiceStub:
                 request_serializer=headrace_dot_v1_dot_decision__rules__pb2.OptimizeDecisionRulesRequest.SerializeToString,
                 response_deserializer=headrace_dot_v1_dot_decision__rules__pb2.OptimizeDecisionRulesResponse.FromString,
                 _registered_method=True)
+        self.FitScenarioModel = channel.unary_unary(
+                '/headrace.v1.HeadraceService/FitScenarioModel',
+                request_serializer=headrace_dot_v1_dot_scenarios__pb2.FitScenarioModelRequest.SerializeToString,
+                response_deserializer=headrace_dot_v1_dot_scenarios__pb2.FitScenarioModelResponse.FromString,
+                _registered_method=True)
+        self.GenerateScenarios = channel.unary_unary(
+                '/headrace.v1.HeadraceService/GenerateScenarios',
+                request_serializer=headrace_dot_v1_dot_scenarios__pb2.GenerateScenariosRequest.SerializeToString,
+                response_deserializer=headrace_dot_v1_dot_scenarios__pb2.GenerateScenariosResponse.FromString,
+                _registered_method=True)
         self.BuildScenarioTree = channel.unary_unary(
                 '/headrace.v1.HeadraceService/BuildScenarioTree',
                 request_serializer=headrace_dot_v1_dot_scenarios__pb2.BuildScenarioTreeRequest.SerializeToString,
                 response_deserializer=headrace_dot_v1_dot_scenarios__pb2.BuildScenarioTreeResponse.FromString,
+                _registered_method=True)
+        self.BuildLattice = channel.unary_unary(
+                '/headrace.v1.HeadraceService/BuildLattice',
+                request_serializer=headrace_dot_v1_dot_scenarios__pb2.BuildLatticeRequest.SerializeToString,
+                response_deserializer=headrace_dot_v1_dot_scenarios__pb2.BuildLatticeResponse.FromString,
                 _registered_method=True)
         self.RunBacktest = channel.unary_unary(
                 '/headrace.v1.HeadraceService/RunBacktest',
@@ -125,8 +140,29 @@ class HeadraceServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def FitScenarioModel(self, request, context):
+        """Fits a model of price and inflow to their history.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GenerateScenarios(self, request, context):
+        """Makes scenarios from a model, or from a forecast and its past errors.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def BuildScenarioTree(self, request, context):
         """Reduces many scenarios to a tree.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def BuildLattice(self, request, context):
+        """Reduces many paths, or those of a model, to a lattice.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -174,10 +210,25 @@ def add_HeadraceServiceServicer_to_server(servicer, server):
                     request_deserializer=headrace_dot_v1_dot_decision__rules__pb2.OptimizeDecisionRulesRequest.FromString,
                     response_serializer=headrace_dot_v1_dot_decision__rules__pb2.OptimizeDecisionRulesResponse.SerializeToString,
             ),
+            'FitScenarioModel': grpc.unary_unary_rpc_method_handler(
+                    servicer.FitScenarioModel,
+                    request_deserializer=headrace_dot_v1_dot_scenarios__pb2.FitScenarioModelRequest.FromString,
+                    response_serializer=headrace_dot_v1_dot_scenarios__pb2.FitScenarioModelResponse.SerializeToString,
+            ),
+            'GenerateScenarios': grpc.unary_unary_rpc_method_handler(
+                    servicer.GenerateScenarios,
+                    request_deserializer=headrace_dot_v1_dot_scenarios__pb2.GenerateScenariosRequest.FromString,
+                    response_serializer=headrace_dot_v1_dot_scenarios__pb2.GenerateScenariosResponse.SerializeToString,
+            ),
             'BuildScenarioTree': grpc.unary_unary_rpc_method_handler(
                     servicer.BuildScenarioTree,
                     request_deserializer=headrace_dot_v1_dot_scenarios__pb2.BuildScenarioTreeRequest.FromString,
                     response_serializer=headrace_dot_v1_dot_scenarios__pb2.BuildScenarioTreeResponse.SerializeToString,
+            ),
+            'BuildLattice': grpc.unary_unary_rpc_method_handler(
+                    servicer.BuildLattice,
+                    request_deserializer=headrace_dot_v1_dot_scenarios__pb2.BuildLatticeRequest.FromString,
+                    response_serializer=headrace_dot_v1_dot_scenarios__pb2.BuildLatticeResponse.SerializeToString,
             ),
             'RunBacktest': grpc.unary_unary_rpc_method_handler(
                     servicer.RunBacktest,
@@ -338,6 +389,60 @@ class HeadraceService:
             _registered_method=True)
 
     @staticmethod
+    def FitScenarioModel(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/headrace.v1.HeadraceService/FitScenarioModel',
+            headrace_dot_v1_dot_scenarios__pb2.FitScenarioModelRequest.SerializeToString,
+            headrace_dot_v1_dot_scenarios__pb2.FitScenarioModelResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GenerateScenarios(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/headrace.v1.HeadraceService/GenerateScenarios',
+            headrace_dot_v1_dot_scenarios__pb2.GenerateScenariosRequest.SerializeToString,
+            headrace_dot_v1_dot_scenarios__pb2.GenerateScenariosResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def BuildScenarioTree(request,
             target,
             options=(),
@@ -354,6 +459,33 @@ class HeadraceService:
             '/headrace.v1.HeadraceService/BuildScenarioTree',
             headrace_dot_v1_dot_scenarios__pb2.BuildScenarioTreeRequest.SerializeToString,
             headrace_dot_v1_dot_scenarios__pb2.BuildScenarioTreeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def BuildLattice(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/headrace.v1.HeadraceService/BuildLattice',
+            headrace_dot_v1_dot_scenarios__pb2.BuildLatticeRequest.SerializeToString,
+            headrace_dot_v1_dot_scenarios__pb2.BuildLatticeResponse.FromString,
             options,
             channel_credentials,
             insecure,

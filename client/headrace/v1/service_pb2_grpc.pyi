@@ -52,8 +52,14 @@ class HeadraceServiceStub:
     """Spreads the sold volume over units."""
     OptimizeDecisionRules: _grpc.UnaryUnaryMultiCallable[_decision_rules_pb2.OptimizeDecisionRulesRequest, _decision_rules_pb2.OptimizeDecisionRulesResponse]
     """Finds a long-term release policy that is feasible for a whole band of outcomes."""
+    FitScenarioModel: _grpc.UnaryUnaryMultiCallable[_scenarios_pb2.FitScenarioModelRequest, _scenarios_pb2.FitScenarioModelResponse]
+    """Fits a model of price and inflow to their history."""
+    GenerateScenarios: _grpc.UnaryUnaryMultiCallable[_scenarios_pb2.GenerateScenariosRequest, _scenarios_pb2.GenerateScenariosResponse]
+    """Makes scenarios from a model, or from a forecast and its past errors."""
     BuildScenarioTree: _grpc.UnaryUnaryMultiCallable[_scenarios_pb2.BuildScenarioTreeRequest, _scenarios_pb2.BuildScenarioTreeResponse]
     """Reduces many scenarios to a tree."""
+    BuildLattice: _grpc.UnaryUnaryMultiCallable[_scenarios_pb2.BuildLatticeRequest, _scenarios_pb2.BuildLatticeResponse]
+    """Reduces many paths, or those of a model, to a lattice."""
     RunBacktest: _grpc.UnaryUnaryMultiCallable[_backtest_pb2.RunBacktestRequest, _backtest_pb2.RunBacktestResponse]
     """Replays history, and compares what strategies would have earned."""
     Validate: _grpc.UnaryUnaryMultiCallable[_validation_pb2.ValidateRequest, _validation_pb2.ValidateResponse]
@@ -76,8 +82,14 @@ class HeadraceServiceAsyncStub(HeadraceServiceStub):
     """Spreads the sold volume over units."""
     OptimizeDecisionRules: _aio.UnaryUnaryMultiCallable[_decision_rules_pb2.OptimizeDecisionRulesRequest, _decision_rules_pb2.OptimizeDecisionRulesResponse]  # type: ignore[assignment]
     """Finds a long-term release policy that is feasible for a whole band of outcomes."""
+    FitScenarioModel: _aio.UnaryUnaryMultiCallable[_scenarios_pb2.FitScenarioModelRequest, _scenarios_pb2.FitScenarioModelResponse]  # type: ignore[assignment]
+    """Fits a model of price and inflow to their history."""
+    GenerateScenarios: _aio.UnaryUnaryMultiCallable[_scenarios_pb2.GenerateScenariosRequest, _scenarios_pb2.GenerateScenariosResponse]  # type: ignore[assignment]
+    """Makes scenarios from a model, or from a forecast and its past errors."""
     BuildScenarioTree: _aio.UnaryUnaryMultiCallable[_scenarios_pb2.BuildScenarioTreeRequest, _scenarios_pb2.BuildScenarioTreeResponse]  # type: ignore[assignment]
     """Reduces many scenarios to a tree."""
+    BuildLattice: _aio.UnaryUnaryMultiCallable[_scenarios_pb2.BuildLatticeRequest, _scenarios_pb2.BuildLatticeResponse]  # type: ignore[assignment]
+    """Reduces many paths, or those of a model, to a lattice."""
     RunBacktest: _aio.UnaryUnaryMultiCallable[_backtest_pb2.RunBacktestRequest, _backtest_pb2.RunBacktestResponse]  # type: ignore[assignment]
     """Replays history, and compares what strategies would have earned."""
     Validate: _aio.UnaryUnaryMultiCallable[_validation_pb2.ValidateRequest, _validation_pb2.ValidateResponse]  # type: ignore[assignment]
@@ -129,12 +141,36 @@ class HeadraceServiceServicer(metaclass=_abc_1.ABCMeta):
         """Finds a long-term release policy that is feasible for a whole band of outcomes."""
 
     @_abc_1.abstractmethod
+    def FitScenarioModel(
+        self,
+        request: _scenarios_pb2.FitScenarioModelRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_scenarios_pb2.FitScenarioModelResponse, _abc.Awaitable[_scenarios_pb2.FitScenarioModelResponse]]:
+        """Fits a model of price and inflow to their history."""
+
+    @_abc_1.abstractmethod
+    def GenerateScenarios(
+        self,
+        request: _scenarios_pb2.GenerateScenariosRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_scenarios_pb2.GenerateScenariosResponse, _abc.Awaitable[_scenarios_pb2.GenerateScenariosResponse]]:
+        """Makes scenarios from a model, or from a forecast and its past errors."""
+
+    @_abc_1.abstractmethod
     def BuildScenarioTree(
         self,
         request: _scenarios_pb2.BuildScenarioTreeRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_scenarios_pb2.BuildScenarioTreeResponse, _abc.Awaitable[_scenarios_pb2.BuildScenarioTreeResponse]]:
         """Reduces many scenarios to a tree."""
+
+    @_abc_1.abstractmethod
+    def BuildLattice(
+        self,
+        request: _scenarios_pb2.BuildLatticeRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_scenarios_pb2.BuildLatticeResponse, _abc.Awaitable[_scenarios_pb2.BuildLatticeResponse]]:
+        """Reduces many paths, or those of a model, to a lattice."""
 
     @_abc_1.abstractmethod
     def RunBacktest(

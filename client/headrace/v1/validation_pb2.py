@@ -31,7 +31,7 @@ from headrace.v1 import scenarios_pb2 as headrace_dot_v1_dot_scenarios__pb2
 from headrace.v1 import water_values_pb2 as headrace_dot_v1_dot_water__values__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cheadrace/v1/validation.proto\x12\x0bheadrace.v1\x1a\x1cheadrace/v1/allocation.proto\x1a\x1aheadrace/v1/backtest.proto\x1a\x16headrace/v1/bids.proto\x1a headrace/v1/decision_rules.proto\x1a\x1aheadrace/v1/mid_term.proto\x1a\x1bheadrace/v1/scenarios.proto\x1a\x1eheadrace/v1/water_values.proto\"\xef\x03\n\x0fValidateRequest\x12:\n\x0esolve_mid_term\x18\x01 \x01(\x0b\x32 .headrace.v1.SolveMidTermRequestH\x00\x12\x46\n\x14\x63ompute_water_values\x18\x02 \x01(\x0b\x32&.headrace.v1.ComputeWaterValuesRequestH\x00\x12\x39\n\roptimize_bids\x18\x03 \x01(\x0b\x32 .headrace.v1.OptimizeBidsRequestH\x00\x12\x45\n\x13\x61llocate_production\x18\x04 \x01(\x0b\x32&.headrace.v1.AllocateProductionRequestH\x00\x12L\n\x17optimize_decision_rules\x18\x05 \x01(\x0b\x32).headrace.v1.OptimizeDecisionRulesRequestH\x00\x12\x44\n\x13\x62uild_scenario_tree\x18\x06 \x01(\x0b\x32%.headrace.v1.BuildScenarioTreeRequestH\x00\x12\x37\n\x0crun_backtest\x18\x0c \x01(\x0b\x32\x1f.headrace.v1.RunBacktestRequestH\x00\x42\t\n\x07request\"v\n\x10ValidateResponse\x12\x10\n\x08warnings\x18\x01 \x03(\t\x12&\n\x04size\x18\x02 \x01(\x0b\x32\x18.headrace.v1.RequestSize\x12(\n\x05river\x18\x03 \x01(\x0b\x32\x19.headrace.v1.RiverFigures\"\xba\x01\n\x0bRequestSize\x12\x12\n\nstep_count\x18\x01 \x01(\x05\x12\x16\n\x0escenario_count\x18\x02 \x01(\x05\x12\x12\n\nnode_count\x18\x03 \x01(\x05\x12\x17\n\x0freservoir_count\x18\x04 \x01(\x05\x12\x12\n\nunit_count\x18\x05 \x01(\x05\x12\x14\n\x0c\x63olumn_count\x18\x06 \x01(\x05\x12\x11\n\trow_count\x18\x07 \x01(\x05\x12\x15\n\rinteger_count\x18\x08 \x01(\x05\"\x8a\x04\n\x0cRiverFigures\x12\x13\n\x0b\x63\x61pacity_mw\x18\x01 \x01(\x01\x12\x13\n\x0bstorage_mm3\x18\x02 \x01(\x01\x12\x13\n\x0bstorage_mwh\x18\x03 \x01(\x01\x12\x12\n\nstored_mwh\x18\x04 \x01(\x01\x12\x19\n\x11\x61nnual_inflow_mwh\x18\x05 \x01(\x01\x12!\n\x14\x64\x65gree_of_regulation\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12#\n\x16utilisation_time_hours\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12=\n\nreservoirs\x18\x08 \x03(\x0b\x32).headrace.v1.RiverFigures.ReservoirsEntry\x12\x35\n\x06plants\x18\t \x03(\x0b\x32%.headrace.v1.RiverFigures.PlantsEntry\x1aP\n\x0fReservoirsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12,\n\x05value\x18\x02 \x01(\x0b\x32\x1d.headrace.v1.ReservoirFigures:\x02\x38\x01\x1aH\n\x0bPlantsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.headrace.v1.PlantFigures:\x02\x38\x01\x42\x17\n\x15_degree_of_regulationB\x19\n\x17_utilisation_time_hours\"\x99\x01\n\x10ReservoirFigures\x12\x13\n\x0bstorage_mm3\x18\x01 \x01(\x01\x12\x19\n\x11\x61nnual_inflow_mm3\x18\x02 \x01(\x01\x12!\n\x14\x64\x65gree_of_regulation\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x19\n\x11\x65nergy_kwh_per_m3\x18\x04 \x01(\x01\x42\x17\n\x15_degree_of_regulation\"y\n\x0cPlantFigures\x12\x13\n\x0b\x63\x61pacity_mw\x18\x01 \x01(\x01\x12\x19\n\x11max_discharge_m3s\x18\x02 \x01(\x01\x12\x19\n\x11\x65nergy_kwh_per_m3\x18\x03 \x01(\x01\x12\x1e\n\x16utilisation_time_hours\x18\x04 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cheadrace/v1/validation.proto\x12\x0bheadrace.v1\x1a\x1cheadrace/v1/allocation.proto\x1a\x1aheadrace/v1/backtest.proto\x1a\x16headrace/v1/bids.proto\x1a headrace/v1/decision_rules.proto\x1a\x1aheadrace/v1/mid_term.proto\x1a\x1bheadrace/v1/scenarios.proto\x1a\x1eheadrace/v1/water_values.proto\"\xb3\x05\n\x0fValidateRequest\x12:\n\x0esolve_mid_term\x18\x01 \x01(\x0b\x32 .headrace.v1.SolveMidTermRequestH\x00\x12\x46\n\x14\x63ompute_water_values\x18\x02 \x01(\x0b\x32&.headrace.v1.ComputeWaterValuesRequestH\x00\x12\x39\n\roptimize_bids\x18\x03 \x01(\x0b\x32 .headrace.v1.OptimizeBidsRequestH\x00\x12\x45\n\x13\x61llocate_production\x18\x04 \x01(\x0b\x32&.headrace.v1.AllocateProductionRequestH\x00\x12L\n\x17optimize_decision_rules\x18\x05 \x01(\x0b\x32).headrace.v1.OptimizeDecisionRulesRequestH\x00\x12\x44\n\x13\x62uild_scenario_tree\x18\x06 \x01(\x0b\x32%.headrace.v1.BuildScenarioTreeRequestH\x00\x12\x42\n\x12\x66it_scenario_model\x18\x08 \x01(\x0b\x32$.headrace.v1.FitScenarioModelRequestH\x00\x12\x43\n\x12generate_scenarios\x18\t \x01(\x0b\x32%.headrace.v1.GenerateScenariosRequestH\x00\x12\x39\n\rbuild_lattice\x18\n \x01(\x0b\x32 .headrace.v1.BuildLatticeRequestH\x00\x12\x37\n\x0crun_backtest\x18\x0c \x01(\x0b\x32\x1f.headrace.v1.RunBacktestRequestH\x00\x42\t\n\x07request\"v\n\x10ValidateResponse\x12\x10\n\x08warnings\x18\x01 \x03(\t\x12&\n\x04size\x18\x02 \x01(\x0b\x32\x18.headrace.v1.RequestSize\x12(\n\x05river\x18\x03 \x01(\x0b\x32\x19.headrace.v1.RiverFigures\"\xba\x01\n\x0bRequestSize\x12\x12\n\nstep_count\x18\x01 \x01(\x05\x12\x16\n\x0escenario_count\x18\x02 \x01(\x05\x12\x12\n\nnode_count\x18\x03 \x01(\x05\x12\x17\n\x0freservoir_count\x18\x04 \x01(\x05\x12\x12\n\nunit_count\x18\x05 \x01(\x05\x12\x14\n\x0c\x63olumn_count\x18\x06 \x01(\x05\x12\x11\n\trow_count\x18\x07 \x01(\x05\x12\x15\n\rinteger_count\x18\x08 \x01(\x05\"\x8a\x04\n\x0cRiverFigures\x12\x13\n\x0b\x63\x61pacity_mw\x18\x01 \x01(\x01\x12\x13\n\x0bstorage_mm3\x18\x02 \x01(\x01\x12\x13\n\x0bstorage_mwh\x18\x03 \x01(\x01\x12\x12\n\nstored_mwh\x18\x04 \x01(\x01\x12\x19\n\x11\x61nnual_inflow_mwh\x18\x05 \x01(\x01\x12!\n\x14\x64\x65gree_of_regulation\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12#\n\x16utilisation_time_hours\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12=\n\nreservoirs\x18\x08 \x03(\x0b\x32).headrace.v1.RiverFigures.ReservoirsEntry\x12\x35\n\x06plants\x18\t \x03(\x0b\x32%.headrace.v1.RiverFigures.PlantsEntry\x1aP\n\x0fReservoirsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12,\n\x05value\x18\x02 \x01(\x0b\x32\x1d.headrace.v1.ReservoirFigures:\x02\x38\x01\x1aH\n\x0bPlantsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.headrace.v1.PlantFigures:\x02\x38\x01\x42\x17\n\x15_degree_of_regulationB\x19\n\x17_utilisation_time_hours\"\x99\x01\n\x10ReservoirFigures\x12\x13\n\x0bstorage_mm3\x18\x01 \x01(\x01\x12\x19\n\x11\x61nnual_inflow_mm3\x18\x02 \x01(\x01\x12!\n\x14\x64\x65gree_of_regulation\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x19\n\x11\x65nergy_kwh_per_m3\x18\x04 \x01(\x01\x42\x17\n\x15_degree_of_regulation\"y\n\x0cPlantFigures\x12\x13\n\x0b\x63\x61pacity_mw\x18\x01 \x01(\x01\x12\x19\n\x11max_discharge_m3s\x18\x02 \x01(\x01\x12\x19\n\x11\x65nergy_kwh_per_m3\x18\x03 \x01(\x01\x12\x1e\n\x16utilisation_time_hours\x18\x04 \x01(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -43,19 +43,19 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RIVERFIGURES_PLANTSENTRY']._loaded_options = None
   _globals['_RIVERFIGURES_PLANTSENTRY']._serialized_options = b'8\001'
   _globals['_VALIDATEREQUEST']._serialized_start=251
-  _globals['_VALIDATEREQUEST']._serialized_end=746
-  _globals['_VALIDATERESPONSE']._serialized_start=748
-  _globals['_VALIDATERESPONSE']._serialized_end=866
-  _globals['_REQUESTSIZE']._serialized_start=869
-  _globals['_REQUESTSIZE']._serialized_end=1055
-  _globals['_RIVERFIGURES']._serialized_start=1058
-  _globals['_RIVERFIGURES']._serialized_end=1580
-  _globals['_RIVERFIGURES_RESERVOIRSENTRY']._serialized_start=1374
-  _globals['_RIVERFIGURES_RESERVOIRSENTRY']._serialized_end=1454
-  _globals['_RIVERFIGURES_PLANTSENTRY']._serialized_start=1456
-  _globals['_RIVERFIGURES_PLANTSENTRY']._serialized_end=1528
-  _globals['_RESERVOIRFIGURES']._serialized_start=1583
-  _globals['_RESERVOIRFIGURES']._serialized_end=1736
-  _globals['_PLANTFIGURES']._serialized_start=1738
-  _globals['_PLANTFIGURES']._serialized_end=1859
+  _globals['_VALIDATEREQUEST']._serialized_end=942
+  _globals['_VALIDATERESPONSE']._serialized_start=944
+  _globals['_VALIDATERESPONSE']._serialized_end=1062
+  _globals['_REQUESTSIZE']._serialized_start=1065
+  _globals['_REQUESTSIZE']._serialized_end=1251
+  _globals['_RIVERFIGURES']._serialized_start=1254
+  _globals['_RIVERFIGURES']._serialized_end=1776
+  _globals['_RIVERFIGURES_RESERVOIRSENTRY']._serialized_start=1570
+  _globals['_RIVERFIGURES_RESERVOIRSENTRY']._serialized_end=1650
+  _globals['_RIVERFIGURES_PLANTSENTRY']._serialized_start=1652
+  _globals['_RIVERFIGURES_PLANTSENTRY']._serialized_end=1724
+  _globals['_RESERVOIRFIGURES']._serialized_start=1779
+  _globals['_RESERVOIRFIGURES']._serialized_end=1932
+  _globals['_PLANTFIGURES']._serialized_start=1934
+  _globals['_PLANTFIGURES']._serialized_end=2055
 # @@protoc_insertion_point(module_scope)

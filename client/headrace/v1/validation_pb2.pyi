@@ -39,6 +39,9 @@ class ValidateRequest(_message.Message):
     ALLOCATE_PRODUCTION_FIELD_NUMBER: _builtins.int
     OPTIMIZE_DECISION_RULES_FIELD_NUMBER: _builtins.int
     BUILD_SCENARIO_TREE_FIELD_NUMBER: _builtins.int
+    FIT_SCENARIO_MODEL_FIELD_NUMBER: _builtins.int
+    GENERATE_SCENARIOS_FIELD_NUMBER: _builtins.int
+    BUILD_LATTICE_FIELD_NUMBER: _builtins.int
     RUN_BACKTEST_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def solve_mid_term(self) -> _mid_term_pb2.SolveMidTermRequest: ...
@@ -53,6 +56,12 @@ class ValidateRequest(_message.Message):
     @_builtins.property
     def build_scenario_tree(self) -> _scenarios_pb2.BuildScenarioTreeRequest: ...
     @_builtins.property
+    def fit_scenario_model(self) -> _scenarios_pb2.FitScenarioModelRequest: ...
+    @_builtins.property
+    def generate_scenarios(self) -> _scenarios_pb2.GenerateScenariosRequest: ...
+    @_builtins.property
+    def build_lattice(self) -> _scenarios_pb2.BuildLatticeRequest: ...
+    @_builtins.property
     def run_backtest(self) -> _backtest_pb2.RunBacktestRequest:
         """The size and the inflow are those of the first day of a daily backtest."""
 
@@ -65,13 +74,16 @@ class ValidateRequest(_message.Message):
         allocate_production: _allocation_pb2.AllocateProductionRequest | None = ...,
         optimize_decision_rules: _decision_rules_pb2.OptimizeDecisionRulesRequest | None = ...,
         build_scenario_tree: _scenarios_pb2.BuildScenarioTreeRequest | None = ...,
+        fit_scenario_model: _scenarios_pb2.FitScenarioModelRequest | None = ...,
+        generate_scenarios: _scenarios_pb2.GenerateScenariosRequest | None = ...,
+        build_lattice: _scenarios_pb2.BuildLatticeRequest | None = ...,
         run_backtest: _backtest_pb2.RunBacktestRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "request", b"request", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_lattice", b"build_lattice", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "fit_scenario_model", b"fit_scenario_model", "generate_scenarios", b"generate_scenarios", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "request", b"request", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "request", b"request", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_lattice", b"build_lattice", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "fit_scenario_model", b"fit_scenario_model", "generate_scenarios", b"generate_scenarios", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "request", b"request", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["solve_mid_term", "compute_water_values", "optimize_bids", "allocate_production", "optimize_decision_rules", "build_scenario_tree", "run_backtest"]  # noqa: Y015
+    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["solve_mid_term", "compute_water_values", "optimize_bids", "allocate_production", "optimize_decision_rules", "build_scenario_tree", "fit_scenario_model", "generate_scenarios", "build_lattice", "run_backtest"]  # noqa: Y015
     _WhichOneofArgType_request: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_request) -> _WhichOneofReturnType_request | None: ...
 
@@ -91,7 +103,9 @@ class ValidateResponse(_message.Message):
     @_builtins.property
     def size(self) -> Global___RequestSize: ...
     @_builtins.property
-    def river(self) -> Global___RiverFigures: ...
+    def river(self) -> Global___RiverFigures:
+        """Unset for a request without a watercourse."""
+
     def __init__(
         self,
         *,
@@ -109,7 +123,7 @@ Global___ValidateResponse: _TypeAlias = ValidateResponse  # noqa: Y015
 
 @_typing.final
 class RequestSize(_message.Message):
-    """How large a request is."""
+    """How large a request is. For FitScenarioModel, steps are periods and reservoirs are sites."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -56,6 +56,10 @@ _PLANNERS = {
     "AllocateProduction": "headrace_service.planning.allocation",
     "OptimizeDecisionRules": "headrace_service.planning.decision_rules",
     "RunBacktest": "headrace_service.planning.backtest",
+    "FitScenarioModel": "headrace_service.planning.scenarios.fit",
+    "GenerateScenarios": "headrace_service.planning.scenarios.generate",
+    "BuildScenarioTree": "headrace_service.planning.scenarios.tree",
+    "BuildLattice": "headrace_service.planning.scenarios.lattice",
     "Validate": "headrace_service.planning.validation",
 }
 

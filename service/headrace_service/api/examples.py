@@ -1,5 +1,6 @@
 """A small request for each call, which can be sent as it is from /docs."""
 
+import math
 from datetime import date, timedelta
 from typing import Any
 
@@ -31,6 +32,30 @@ _PAST_PRICES = {
     "times": [f"{date(2025, 12, 22) + timedelta(days=day)}T00:00:00+01:00" for day in range(16)],
     "values": [38, 44, 31, 29, 35, 47, 42, 55, 49, 36, 27, 41, 46, 39, 52, 37],
 }
+_WEEKS = {
+    "times": [f"{date(2024, 1, 1) + timedelta(weeks=week)}T00:00:00Z" for week in range(104)],
+    "values": [round(12 - 8 * math.cos(week / 8.3) + 3 * math.sin(week**2), 1) for week in range(104)],
+}
+_SCENARIOS = {
+    "horizon": _RIVER["horizon"],
+    "scenarios": [{"price_per_mwh": {"values": [30, 35, price, price]}, **_INFLOWS} for price in (40, 45, 70, 75)],
+}
+_SAMPLING = {
+    "model": {
+        "format_version": 1,
+        "period_day_count": 1,
+        "inflows": [
+            {
+                "site": "Lake",
+                "mean_m3s": {"values": [4, 20, 10, 8]},
+                "spread": {"values": [0.5]},
+                "anomaly": {"coefficients": [0.8], "shock_spread": 0.6},
+            }
+        ],
+        "shock_correlations": [1],
+    },
+    "path_count": 3,
+}
 
 EXAMPLES: dict[str, dict[str, Any]] = {
     "SolveMidTerm": {**_RIVER, "forecast": _FORECAST},
@@ -49,5 +74,12 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "history": {"price_per_mwh": _PAST_PRICES, **_INFLOWS},
         "daily": {"water_value": _RIVER["end_value"]},
     },
+    "FitScenarioModel": {"history": {"inflows_m3s": {"Lake": _WEEKS}}, "time_zone": "UTC"},
+    "GenerateScenarios": {"horizon": _RIVER["horizon"], "sampling": _SAMPLING},
+    "BuildScenarioTree": {
+        **_SCENARIOS,
+        "stages": [{"step_count": 2, "max_node_count": 1}, {"step_count": 2, "max_node_count": 2}],
+    },
+    "BuildLattice": {**_SCENARIOS, "stage_step_counts": [2], "max_node_count": 2},
     "Validate": {"solve_mid_term": {**_RIVER, "forecast": _FORECAST}},
 }

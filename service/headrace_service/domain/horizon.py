@@ -93,7 +93,10 @@ class Steps:
 
 def lay_out_steps(horizon: Horizon, findings: Findings) -> Steps | None:
     """The horizon's steps, or None if it has a fault."""
-    zone, start = _find_zone(horizon.time_zone, findings), _check_start(horizon.start_time, findings)
+    zone, start = (
+        find_zone("horizon.time_zone", horizon.time_zone, findings),
+        _check_start(horizon.start_time, findings),
+    )
     if not horizon.spans:
         findings.add(
             "horizon.spans", Reason.MISSING, 'is empty. Give a span, such as {"step": "900s", "day_count": 1}.'
@@ -110,12 +113,12 @@ def lay_out_steps(horizon: Horizon, findings: Findings) -> Steps | None:
     return Steps(np.concatenate(edges), zone)
 
 
-def _find_zone(name: str, findings: Findings) -> ZoneInfo | None:
+def find_zone(field: str, name: str, findings: Findings) -> ZoneInfo | None:
     try:
         return ZoneInfo(name or MARKET_ZONE)
     except (KeyError, ValueError, OSError):
         mend = suggest(name, sorted(zone for zone in available_timezones() if zone.startswith("Europe/")))
-        findings.add("horizon.time_zone", Reason.UNKNOWN_ID, f"is {quoted(name)}, which is no IANA time zone. {mend}")
+        findings.add(field, Reason.UNKNOWN_ID, f"is {quoted(name)}, which is no IANA time zone. {mend}")
         return None
 
 

@@ -14,6 +14,12 @@ from headrace_service.domain.lattice import Lattice
 from headrace_service.domain.markets import LoadBlock, ReserveMarket
 from headrace_service.domain.orders import Bids, BlockPeriod, MarketRules
 from headrace_service.domain.policy_options import SddpOptions, SdpOptions, SimulationOptions
+from headrace_service.domain.scenario_requests import (
+    BuildLatticeRequest,
+    BuildScenarioTreeRequest,
+    FitScenarioModelRequest,
+    GenerateScenariosRequest,
+)
 from headrace_service.domain.series import Series
 from headrace_service.domain.watercourse import State, Watercourse
 
@@ -124,4 +130,8 @@ class ValidateRequest(Model):
     optimize_bids: OptimizeBidsRequest | None = None
     allocate_production: AllocateProductionRequest | None = None
     optimize_decision_rules: OptimizeDecisionRulesRequest | None = None
+    fit_scenario_model: FitScenarioModelRequest | None = None
+    generate_scenarios: GenerateScenariosRequest | None = None
+    build_scenario_tree: BuildScenarioTreeRequest | None = None
+    build_lattice: BuildLatticeRequest | None = None
     run_backtest: RunBacktestRequest | None = None

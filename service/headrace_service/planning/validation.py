@@ -11,6 +11,8 @@ from headrace_service.domain.lattice import Chain
 from headrace_service.domain.requests import ValidateRequest
 from headrace_service.planning import allocation, backtest, bids, decision_rules, mid_term, water_values
 from headrace_service.planning.reports import ramping_warnings
+from headrace_service.planning.scenarios import fit, generate, lattice, tree
+from headrace_service.planning.scenarios.inputs import Checked
 from headrace_service.programs.budget import Budget
 from headrace_service.river.model import RiverModel
 from headrace_service.river.valuation import Energy
@@ -64,10 +66,10 @@ class RiverFigures:
 class ValidationResult:
     warnings: list[str]
     size: RequestSize
-    river: RiverFigures
+    river: RiverFigures | None
 
 
-def check(request: ValidateRequest) -> Case:
+def check(request: ValidateRequest) -> Case | Checked:
     try:
         if request.solve_mid_term:
             return mid_term.check(request.solve_mid_term)
@@ -81,6 +83,14 @@ def check(request: ValidateRequest) -> Case:
             return decision_rules.check(request.optimize_decision_rules).case
         if request.run_backtest:
             return backtest.check(request.run_backtest).case
+        if request.fit_scenario_model:
+            return fit.check(request.fit_scenario_model)
+        if request.generate_scenarios:
+            return generate.check(request.generate_scenarios)
+        if request.build_scenario_tree:
+            return tree.check(request.build_scenario_tree)
+        if request.build_lattice:
+            return lattice.check(request.build_lattice)
     except InvalidRequestError as error:
         call = next(name for name, given in request if given)
         raise InvalidRequestError(replace(fault, field=f"{call}.{fault.field}") for fault in error.faults) from None
@@ -90,6 +100,9 @@ def check(request: ValidateRequest) -> Case:
 
 def solve(request: ValidateRequest, budget: Budget) -> ValidationResult:
     case = check(request)
+    if isinstance(case, Checked):
+        size = RequestSize(case.step_count, case.scenario_count, 0, case.reservoir_count, 0, 0, 0, 0)
+        return ValidationResult(list(case.warnings), size, None)
     model, outlook, network = RiverModel(case), case.outlook, case.network
     form = model.compile()
     counts = (case.steps.count, len(outlook.leaves), len(outlook.nodes), len(network.reservoirs), len(network.machines))

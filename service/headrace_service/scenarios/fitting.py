@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Literal
 
 import numpy as np
 
 from headrace_service.domain.base import Floats
 from headrace_service.domain.scenario_model import FORMAT_VERSION, InflowModel, ScenarioModel
+from headrace_service.domain.scenario_requests import InflowMethod, PriceMethod
 from headrace_service.scenarios import seasons
 from headrace_service.scenarios.autoregression import correlation, response, shocks
 from headrace_service.scenarios.inflow import fit_inflow, inflow_law, wetness
 from headrace_service.scenarios.record import Periods, Record
 from headrace_service.scenarios.seasonal_price import fit_seasonal_price
+from headrace_service.scenarios.two_factor import fit_two_factor
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,8 @@ class Choices:
     """Which models to fit. An order or floor that is None is chosen from the record."""
 
     period_days: int = 7
-    inflow: Literal["seasonal_autoregression", "piecewise_cosine"] = "seasonal_autoregression"
-    price: Literal["seasonal_autoregression", "two_factor"] = "seasonal_autoregression"
+    inflow: InflowMethod = "seasonal_autoregression"
+    price: PriceMethod = "seasonal_autoregression"
     inflow_order: int | None = None
     price_order: int | None = None
     price_floor: float | None = None
@@ -42,16 +43,21 @@ def fit_model(record: Record, choices: Choices) -> Fit:
     inflows = tuple(_fit_site(site, flows[:, at], periods, choices) for at, site in enumerate(record.inflows))
     anomalies = inflow_law(inflows, periods).anomalies(flows).T
     model = ScenarioModel(format_version=FORMAT_VERSION, period_day_count=periods.length, inflows=inflows)
-    matrix, error = _site_correlations(inflows, anomalies), None
-    if record.price is not None:
-        prices = record.means(record.price, periods)
+    matrix, error = np.eye(len(inflows) + (record.price is not None)), None
+    matrix[: len(inflows), : len(inflows)] = _site_correlations(inflows, anomalies)
+    prices = record.means(record.price, periods)
+    if record.price is not None and choices.price == "two_factor":
+        factors, surprises = fit_two_factor(prices, record.quotes, periods)
+        model = model.model_copy(update={"two_factor_price": factors})
+        links = [
+            _link(surprises, shocks(it.anomaly, each), periods) for it, each in zip(inflows, anomalies, strict=True)
+        ]
+        matrix[-1, :-1] = matrix[:-1, -1] = links
+    elif record.price is not None:
         measured = None if record.balance is None else record.means(record.balance, periods)
         wet = wetness(inflows, flows, periods)
-        fit = fit_seasonal_price(prices, wet, measured, periods, choices.price_order, choices.price_floor)
-        model, error = model.model_copy(update={"seasonal_price": fit.model}), fit.effect_error
-        site_shocks = [shocks(site.anomaly, each) for site, each in zip(inflows, anomalies, strict=True)]
-        matrix = np.pad(matrix, (0, 1), constant_values=1)
-        matrix[-1, :-1] = matrix[:-1, -1] = [correlation(fit.shocks, each) for each in site_shocks]
+        seasonal, error = fit_seasonal_price(prices, wet, measured, periods, choices.price_order, choices.price_floor)
+        model = model.model_copy(update={"seasonal_price": seasonal})
     return Fit(model.model_copy(update={"shock_correlations": tuple(_possible(matrix).ravel().tolist())}), error)
 
 
@@ -74,6 +80,12 @@ def _site_correlations(inflows: Sequence[InflowModel], anomalies: Floats) -> Flo
         wanted = correlation(anomalies[one], anomalies[other]) / max(float(responses[one] @ responses[other]), 1e-6)
         matrix[one, other] = matrix[other, one] = np.clip(wanted, -1, 1)
     return matrix
+
+
+def _link(surprises: Floats, site_shocks: Floats, periods: Periods) -> float:
+    """The correlation of the short factor's shocks with a site's, which the surprises hold among other things."""
+    shared = correlation(surprises, site_shocks, fewest=int(0.95 * periods.per_year))
+    return float(np.clip(shared * np.nanstd(surprises), -0.95, 0.95))
 
 
 def _possible(matrix: Floats) -> Floats:

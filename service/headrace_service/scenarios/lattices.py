@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.cluster.vq import vq
 
 from headrace_service.domain.base import Floats, Ints
+from headrace_service.domain.lattice import Lattice, LatticeNode, LatticeStage
 from headrace_service.scenarios.paths import Paths, coordinates
 
 _MOST_ROUNDS = 30
@@ -94,3 +95,15 @@ def _nodes(stage: Paths, labels: Ints) -> tuple[Paths, Ints]:
     order = np.lexsort([inflow.sum(axis=(1, 2)), *([] if price is None else [price.sum(axis=1)])])
     nodes = Paths(price, inflow, stage.sites, np.bincount(labels, stage.chances).astype(np.float64))
     return nodes.take(order), np.argsort(order)[labels]
+
+
+def as_lattice(clustered: Clustered, *, repeats: bool = False) -> Lattice:
+    """Where the horizon `repeats`, each round starts afresh."""
+    first, last = clustered.stages[0], clustered.stages[-1]
+    onward = [*clustered.moves, np.tile(first.chances if repeats else [], (last.count, 1))]
+    stages = []
+    for stage, moves in zip(clustered.stages, onward, strict=True):
+        pairs = zip(stage.forecasts(), moves.tolist(), strict=True)
+        nodes = tuple(LatticeNode(forecast=forecast, transition_probabilities=row) for forecast, row in pairs)
+        stages.append(LatticeStage(step_count=stage.inflow.shape[2], nodes=nodes))
+    return Lattice(stages=tuple(stages), initial_probabilities=tuple(first.chances.tolist()))

@@ -7,7 +7,8 @@ import numpy as np
 from headrace_service.domain.base import Floats
 
 LEAST_SPREAD = 1e-6
-_LOWEST_ANOMALY = -3.5
+_VERY_LOW_ANOMALY, _VERY_LOW_SHARE = -3.5, 0.05
+_LARGEST_ANOMALY = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +20,11 @@ class Lognormal:
         return self.mean * np.exp(np.minimum(self.spread * anomalies - self.spread**2 / 2, 20))
 
     def anomalies(self, values: Floats) -> Floats:
-        """A reading of zero or less counts as one that is very low."""
+        """A reading of zero or less counts as one that is very low, both for the spread and beside the mean."""
         spread = np.maximum(self.spread, LEAST_SPREAD)
         logs = np.log(np.maximum(values / self.mean, 1e-300))
-        return np.maximum(logs / spread + spread / 2, _LOWEST_ANOMALY)
+        lowest = np.clip(np.log(_VERY_LOW_SHARE) / spread, -_LARGEST_ANOMALY, _VERY_LOW_ANOMALY)
+        return np.clip(logs / spread + spread / 2, lowest, _LARGEST_ANOMALY)
 
     def at(self, period: int) -> "Lognormal":
         """One period of arrays by period and site, ready for arrays by site and path."""

@@ -9,7 +9,7 @@ import numpy as np
 from headrace_service.domain.base import Floats, Ints
 
 DAYS_PER_YEAR = 365.2425
-_NEW_YEAR = date(2000, 1, 1).toordinal()
+NEW_YEAR = date(2000, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Periods:
 
 
 def year_day(days: Floats) -> Floats:
-    return (days - _NEW_YEAR) % DAYS_PER_YEAR
+    return (days - NEW_YEAR.toordinal()) % DAYS_PER_YEAR
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +70,8 @@ class Record:
         start = first - (-int(np.argmax(np.isfinite(series[0]))) % length)
         return Periods(start, length, -((start - first - max(map(len, series))) // length))
 
-    def means(self, daily: Floats | None, periods: Periods) -> Floats:
-        """By period. One with readings on less than half its days is a gap."""
+    def means(self, daily: Floats | None, periods: Periods, fewest_days: int = 4) -> Floats:
+        """By period. A week with readings on fewer than `fewest_days` is a gap."""
         days = np.full(periods.count * periods.length, np.nan)
         if daily is not None:
             places = np.arange(len(daily)) + self.first_day.toordinal() - periods.first_day
@@ -79,4 +79,6 @@ class Record:
             days[places[inside]] = daily[inside]
         table = days.reshape(periods.count, periods.length)
         counts = np.isfinite(table).sum(axis=1)
-        return np.where(2 * counts > periods.length, np.nansum(table, axis=1) / np.maximum(counts, 1), np.nan)
+        return np.where(
+            counts >= min(fewest_days, periods.length), np.nansum(table, axis=1) / np.maximum(counts, 1), np.nan
+        )

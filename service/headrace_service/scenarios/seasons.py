@@ -98,3 +98,30 @@ def _best_starts(means: Floats) -> list[int]:
             misses[start, end % WEEKS] = _fit_piece(means, start, end)[1]
     choices = np.array(list(combinations(range(WEEKS), 3)))
     return [int(week) for week in choices[np.argmin(misses[choices, np.roll(choices, -1, axis=1)].sum(axis=1))]]
+
+
+def harmonic_count(prices: Floats, periods: Periods) -> int:
+    """A short history cannot tell a season from a swing of the market."""
+    known = np.isfinite(prices)
+    years = known.sum() / periods.per_year
+    months = np.unique(weeks_of(periods)[known] // 4).size
+    return 0 if years < 1.5 or months < 12 else 1 if years < 5 else 2
+
+
+def fit_waves(values: Floats, periods: Periods, count: int) -> Floats:
+    """Weights of `waves`, from changes over four weeks, so that a lasting shift of the market does not bend them."""
+    columns, lag = waves(periods.year_days, count), 28 // periods.length
+    changes = values[lag:] - values[:-lag]
+    known = np.isfinite(changes)
+    return np.linalg.lstsq((columns[lag:] - columns[:-lag])[known], changes[known])[0].astype(np.float64)
+
+
+def weekday_offsets(values: Floats, periods: Periods) -> Floats:
+    """Each weekday's mean distance from the week around it, Monday first. Empty unless periods are days."""
+    if periods.length > 1:
+        return np.zeros(0)
+    distances = values - np.convolve(values, np.full(7, 1 / 7), "same")
+    known = np.flatnonzero(np.isfinite(distances[3:-3])) + 3
+    weekdays = periods.weekdays[known]
+    offsets = np.bincount(weekdays, distances[known], 7) / np.maximum(np.bincount(weekdays, minlength=7), 1)
+    return np.asarray(offsets - offsets.mean())
