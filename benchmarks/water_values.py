@@ -16,10 +16,9 @@ _WETNESS, _DEARNESS = np.repeat([-1.4, -0.6, 0, 0.6, 1.4], 2), np.tile([-1.0, 1.
 
 
 def _lattice(river: River, days: Floats, inflows: dict[str, float], memory: float, *, repeats: bool) -> Json:
-    """A wet node is a cheap one. `memory` is the share of a node's deviations that the next stage keeps."""
-    distances = sum((memory * each[:, None] - each) ** 2 for each in (_WETNESS, _DEARNESS))
-    onward = np.exp(-distances / (2 * (1 - memory**2) + 0.3))
-    onward /= onward.sum(axis=1, keepdims=True)
+    """A wet node is a cheap one. `memory` is the chance that a node is not drawn anew, from those near it."""
+    near = np.exp(-sum((each[:, None] - each) ** 2 for each in (_WETNESS, _DEARNESS)) / 3)
+    onward = memory * np.eye(10) + (1 - memory) * near / near.sum(axis=1, keepdims=True)
     prices = np.outer(seasonal_price(river, days), np.exp(0.2 * _DEARNESS - 0.15 * _WETNESS))
     wetness = np.outer(seasonal_inflow(river, days), np.exp(0.4 * _WETNESS - 0.08))
 
@@ -37,7 +36,7 @@ def weeks_request(name: str) -> Json:
     river, request = RIVERS[name], mid_term_request(name)
     del request["tree"]
     request["horizon"]["spans"] = [{"step": "604800s", "day_count": 364}]
-    lattice = _lattice(river, 15.0 + 7 * np.arange(52), river.mean_inflows_m3s, 0.7, repeats=False)
+    lattice = _lattice(river, 15.0 + 7 * np.arange(52), river.mean_inflows_m3s, 0.3, repeats=False)
     return {**request, "lattice": lattice, "method": "METHOD_SDDP"}
 
 
@@ -52,7 +51,7 @@ def days_request() -> Json:
         },
         "state": {"volumes_mm3": {"Lake": 110}},
         "horizon": {"start_time": START_TIME, "spans": [{"step": "86400s", "day_count": 365}]},
-        "lattice": _lattice(RIVERS["mandal"], 12.0 + np.arange(365), {"Lake": 15.3}, 0.95, repeats=True),
+        "lattice": _lattice(RIVERS["mandal"], 12.0 + np.arange(365), {"Lake": 15.3}, 0.85, repeats=True),
         "repeat_horizon": True,
         "annual_discount_rate": 0.05,
         "sdp": {"volume_count": 200},

@@ -3,7 +3,9 @@
 import random
 from itertools import pairwise
 
-from tests.planning.rivers import CLIENT, RIVER, RULES, forecast, one_lake, random_request, step_hours
+from pytest import approx
+
+from tests.planning.rivers import CLIENT, INFEASIBLE, RIVER, RULES, forecast, one_lake, random_request, step_hours
 
 EXACT = {"relative_gap": 1e-7}
 # With these a program is linear, so the tree's optimum is what the cuts must reach.
@@ -80,3 +82,14 @@ def unfolded(request):
 
 def by(method, request, **fields):
     return CLIENT.compute_water_values({**request, "method": f"METHOD_{method.upper()}", **fields})
+
+
+def assert_agree(found, tree, *, policy_within=1e-6):
+    if tree.status == INFEASIBLE:
+        assert found.status == INFEASIBLE
+        assert found.violations
+        return
+    scale = max(abs(tree.market_revenue), 1000)
+    assert found.bound == approx(tree.objective_value, abs=1e-6 * scale)
+    assert found.objective_value == approx(tree.objective_value, abs=policy_within * scale)
+    assert not found.violations

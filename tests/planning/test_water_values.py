@@ -17,7 +17,17 @@ from headrace_service.planning.water_values.appraisal import Batch, follow
 from headrace_service.planning.water_values.sddp.policy import CutPolicy, Problem
 from headrace_service.planning.water_values.sddp.training import Training
 from headrace_service.programs.budget import Budget
-from tests.planning.lattices import EXACT, by, independent, lake_on, on_lattice, random_lattice, stage, unfolded
+from tests.planning.lattices import (
+    EXACT,
+    assert_agree,
+    by,
+    independent,
+    lake_on,
+    on_lattice,
+    random_lattice,
+    stage,
+    unfolded,
+)
 from tests.planning.rivers import (
     CLIENT,
     FEASIBLE,
@@ -155,10 +165,20 @@ def test_a_limit_that_a_dry_path_cannot_meet_is_named(method):
 @BOTH
 def test_no_policy_spills_below_the_crest(method):
     """A gate would hold the lake at its limit for nothing. Here the unit must run at a loss."""
-    river = {"waterways": [spillway("Crest", "Lake")], "limits": [limit("Flood", ["Lake"], "volume", max=0.5)]}
+    flood = limit("Flood", ["Lake"], "volume", max=0.5, penalty_per_hour=1e5)
+    river = {"waterways": [spillway("Crest", "Lake")], "limits": [flood]}
     reply = by(method, lake_on([[(-10, 50)], [(-10, 50)]], volume=0.5, most=1, water_value=0, river=river))
     assert reply.simulation.spills_m3s["Lake"].mean == approx([0, 0])
     assert (reply.report.objective_value, reply.report.bound, reply.report.status) == approx((-900, 0, FEASIBLE))
+
+
+@BOTH
+def test_a_hard_target_is_not_left_to_a_spillway(method):
+    """Prices rise, but after a wet hour the unit could no longer draw the lake down in time."""
+    outcomes = [[(10, 50)], [(20, 50)], [(50, 0), (40, 80)], [(90, 0), (80, 80)]]
+    river, target = {"waterways": [spillway("Crest", "Lake")]}, {"reservoir": "Lake", "volume_mm3": 0.4}
+    request = lake_on(outcomes, volume=0.8, most=0.85, river=river, targets=[target], options=EXACT)
+    assert_agree(by(method, request).report, CLIENT.solve_mid_term(unfolded(request)).report)
 
 
 def test_a_reservoir_that_starts_too_low_fills_first():

@@ -7,19 +7,18 @@ import pytest
 from pytest import approx
 
 from tests.planning import reference
-from tests.planning.lattices import EXACT, LINEAR, ONE_VOLUME, by, independent, lake_on, random_lattice, unfolded
+from tests.planning.lattices import (
+    EXACT,
+    LINEAR,
+    ONE_VOLUME,
+    assert_agree,
+    by,
+    independent,
+    lake_on,
+    random_lattice,
+    unfolded,
+)
 from tests.planning.rivers import CLIENT, INFEASIBLE, OPTIMAL, forecast, gate, step_hours, unit
-
-
-def assert_agree(found, tree, *, policy_within=1e-6):
-    if tree.status == INFEASIBLE:
-        assert found.status == INFEASIBLE
-        assert found.violations
-        return
-    scale = max(abs(tree.market_revenue), 1000)
-    assert found.bound == approx(tree.objective_value, abs=1e-6 * scale)
-    assert found.objective_value == approx(tree.objective_value, abs=policy_within * scale)
-    assert not found.violations
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from headrace_service.domain.base import Floats
+from headrace_service.domain.base import Bools, Floats
 from headrace_service.domain.case import Case
 from headrace_service.domain.lattice import Chain
 from headrace_service.domain.outlook import Outlook
 from headrace_service.domain.policy_options import SddpOptions, SdpOptions, SimulationOptions
+from headrace_service.planning.water_values.crests import dry_spillways
 from headrace_service.river.model import RiverModel
 from headrace_service.river.valuation import Energy, Planes, end_value_planes, energy_content
 
@@ -62,6 +63,10 @@ class Study:
         price = np.concatenate([np.abs(stage.price).max(axis=0) for stage in self.chain.stages])
         dearest = Outlook.certain("dearest", price, self.case.outlook.inflow)
         return RiverModel(replace(self.case, outlook=dearest)).dearest_water
+
+    @cached_property
+    def dry_spillways(self) -> list[dict[str, Bools]]:
+        return dry_spillways(self.case, self.chain)
 
     def weigh(self, values: Floats, chances: Floats) -> Floats:
         """The weights, along the last axis, under which the mean of `values` is their risk-adjusted value."""

@@ -86,7 +86,10 @@ def _water_values(policy: CutPolicy, appraisal: Appraisal, edge: int, budget: Bu
 def _warnings(problem: Problem) -> Iterator[str]:
     study = problem.study
     if study.case.network.follows_head:
-        yield "Power follows head to first order, around the plan for the lattice's mean. So there is no bound."
+        yield (
+            "Power follows head to first order, around the plan for the lattice's mean. "
+            "So there is no bound, and the simulation's power and money are those of that model."
+        )
     parts = (part for edge in study.value_edges for part in problem.layouts[edge].parts)
     for name in dict.fromkeys(part.id for part in parts if part.kind == "produced"):
         yield f"{quoted(name)} runs across a value time, so the cuts for that time take its progress as expected."

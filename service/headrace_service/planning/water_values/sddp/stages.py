@@ -13,6 +13,7 @@ from headrace_service.domain.handover import value_before
 from headrace_service.domain.lattice import Stage
 from headrace_service.domain.policy_options import StatePart
 from headrace_service.domain.watercourse import State
+from headrace_service.planning.water_values.crests import closed
 from headrace_service.planning.water_values.figures import compile_for, read_figures
 from headrace_service.planning.water_values.sddp.parts import Layout
 from headrace_service.planning.water_values.study import Study
@@ -45,7 +46,7 @@ class StageModel:
         )
         self.outgoing = self._hand_on()
         self.figures = read_figures(model, study.dearest_water)
-        form = compile_for(model, self.figures)
+        form = closed(model, compile_for(model, self.figures), study.dry_spillways[study.chain.stages.index(stage)])
         rows, columns, factors = (
             np.concatenate([[], *(link[at] + 0 * link[0] for link in self._links)]) for at in range(3)
         )

@@ -69,7 +69,7 @@ class Curves:
     def piece_of(self, volumes: Floats) -> Ints:
         return np.searchsorted(self.volumes[1:-1], volumes, side="right")
 
-    def raised(self, amount: float) -> "Curves":
+    def raised(self, amount: Floats | float) -> "Curves":
         return Curves(self.volumes, self.values + amount, self.slopes)
 
 

@@ -1,6 +1,7 @@
 """Back through the steps on a grid of volumes, and round again to a steady state."""
 
 from dataclasses import dataclass
+from functools import cached_property, reduce
 from typing import Literal
 
 import numpy as np
@@ -62,11 +63,19 @@ class Recursion:
         while True:
             started, sweep = budget.elapsed, self.sweep(end, budget)
             changes, start = _changes(end, sweep.entries[0]), study.case.start_volumes
-            level = float(study.chain.initial @ (sweep.entries[0].at(start) - end.at(start))[0])
-            end = sweep.entries[0].raised(rest * level)
-            settled = rest * np.ptp(changes) <= share * max(end.values.max(), 1.0)
+            by_node = (sweep.entries[0].at(start) - end.at(start))[0]
+            level = float(study.chain.initial @ by_node)
+            first = sweep.entries[0].raised(rest * level)
+            settled = rest * np.ptp(changes) <= share * max(first.values.max(), 1.0)
             if settled or self.sweep_count >= _MAX_ROUNDS or budget.left < 2 * (budget.elapsed - started):
-                return self._raised(sweep, (1 + rest) * level, end), float(rest * (changes.max() - level))
+                return self._raised(sweep, (1 + rest) * level, first), float(rest * (changes.max() - level))
+            end = first if study.averse else sweep.entries[0].raised((self._rounds_to_come @ by_node)[:, None])
+
+    @cached_property
+    def _rounds_to_come(self) -> Floats:
+        """From what a round adds in each node, to what all later rounds would if they added the same."""
+        moves = self.study.discount[-1] * reduce(np.matmul, (stage.onward for stage in self.study.chain.stages))
+        return np.linalg.solve(np.eye(len(moves)) - moves, moves).astype(float)
 
     def sweep(self, end: Curves, budget: Budget) -> Sweep:
         entries, afters = [end], []

@@ -12,6 +12,7 @@ from headrace_service.domain.lattice import side_by_side
 from headrace_service.domain.markets import StepBlock
 from headrace_service.domain.outlook import Outlook
 from headrace_service.planning.optimise import solver_for
+from headrace_service.planning.water_values.crests import closed
 from headrace_service.planning.water_values.figures import Money, read_figures
 from headrace_service.planning.water_values.sdp.profiles import GAIN, QUANTITY, Profile, trace
 from headrace_service.planning.water_values.study import Study
@@ -42,11 +43,15 @@ class StepGains:
         nodes = np.arange(max(stage.node_count for stage in stages))
         price = np.concatenate([stage.price[nodes % stage.node_count] for stage in stages], axis=1)
         inflow = np.concatenate([stage.inflow[nodes % stage.node_count] for stage in stages], axis=2)
+        self._dry = {
+            name: np.concatenate([own[name][nodes % len(own[name])] for own in study.dry_spillways], axis=1)
+            for name in study.dry_spillways[0]
+        }
         self._model = RiverModel(_part_of(case, side_by_side(price, inflow), volumes=False), elastic=1.0)
         self.lowest, self.highest = float(study.lowest[0]), float(study.lowest[0] + study.storage[0])
         self.inflow = self._model.case.outlook.inflow[0] * self._model.slots.cell_mm3
         self.discount = case.discount / np.append(1.0, case.discount[:-1])
-        self.releases = self._by_release(Linear.of(np.zeros(len(self.inflow))), closed=False)
+        self.releases = self._by_release(Linear.of(np.zeros(len(self.inflow))), dry=False)
         quantities = [it.quantity for it in case.limits] + [it.quantity for it in case.targets]
         self.volumes = self._by_volume() if "volume" in quantities else None
 
@@ -56,7 +61,7 @@ class StepGains:
     @cached_property
     def below_crest(self) -> Profile:
         """By release, with the spillways dry."""
-        return self._by_release(Linear.of(np.zeros(len(self.inflow))), closed=True)
+        return self._by_release(Linear.of(np.zeros(len(self.inflow))), dry=True)
 
     @cached_property
     def all_or_nothing(self) -> list[Profile]:
@@ -66,7 +71,7 @@ class StepGains:
         discharge, profiles = model.total("flow", model.case.network.machines), []
         for running in range(slots.block_count + 1):
             pull = np.where(ranks < running, 2.0, -2.0) * self.study.dearest_water
-            profiles.append(self._by_release(slots.mean(discharge * pull) * slots.cell_mm3, closed=False))
+            profiles.append(self._by_release(slots.mean(discharge * pull) * slots.cell_mm3, dry=False))
         return profiles
 
     def volume_cost(self, step: int, volumes: Floats) -> Floats | float:
@@ -77,7 +82,7 @@ class StepGains:
     def volume_kinks(self, step: int) -> Floats:
         return np.empty(0) if self.volumes is None else self.volumes.corners[step, :, QUANTITY]
 
-    def _by_release(self, pull: Linear, *, closed: bool) -> Profile:
+    def _by_release(self, pull: Linear, *, dry: bool) -> Profile:
         model, network = self._model, self._model.case.network
         release = model.slots.mean(model.total("flow", network.members(network.routes))) * model.slots.cell_mm3
         spillways = model.total("flow", [name for name, way in network.waterways.items() if way.kind == "spillway"])
@@ -86,12 +91,12 @@ class StepGains:
         for flow in model.flows.values():
             room = (most / model.slots.cell_mm3)[model.slots.cell[flow.entries]] / model.case.shares.min()
             form = form.bounded(flow.columns, 0.0, np.minimum(form.upper[flow.columns], room))
-        form = form.fixed(spillways.columns, 0.0) if closed else form
+        form = form.fixed(spillways.columns, 0.0) if dry else closed(model, form, self._dry)
         figures = self._figures(model, release, model.slots.mean(spillways))
         figures[GAIN] += pull
         first, pieces = trace(form, figures, self._steepest, solver_for(model.case, looping=True), self._budget)
-        dry, over = self._beyond(np.maximum(-self.inflow, 0) + first[:, QUANTITY], 1), self._beyond(most, -1)
-        return Profile.of(first - dry, np.concatenate([pieces, dry[:, None], over[:, None]], axis=1))
+        under, over = self._beyond(np.maximum(-self.inflow, 0) + first[:, QUANTITY], 1), self._beyond(most, -1)
+        return Profile.of(first - under, np.concatenate([pieces, under[:, None], over[:, None]], axis=1))
 
     def _by_volume(self) -> Profile:
         case = self.study.case
