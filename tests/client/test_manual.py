@@ -25,6 +25,7 @@ def text(page):
         ("docs/river.md", ""),
         ("docs/trading.md", "Windy"),
         ("docs/scenarios.md", "300 scenarios became 8, and gave 24 curves."),
+        ("docs/decision-rules.md", "Run G1 at"),
         ("docs/sdk.md", 'end_valeu UNKNOWN_FIELD is no field of AllocateProductionRequest. Did you mean "end_value"?'),
     ],
 )
