@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 .PHONY: demo test serve stubs lint format lock install-check
 
 demo: $(VENV)/.test
-	@$(BIN)/headrace demo
+	@$(BIN)/headrace demo --report demo-report.html
 
 test: $(VENV)/.test
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 $(ARGS)

@@ -29,7 +29,9 @@ sdk/bin/headrace demo 2>&1 | grep -q "only the SDK is installed"
 echo "A wheel"
 "$UV" build --quiet --python "$PYTHON" --out-dir dist source
 install wheel dist/*.whl
-wheel/bin/headrace demo >/dev/null
+wheel/bin/headrace demo --report demo.html >/dev/null
+grep -q '"report.js"' demo.html
+ls wheel/lib/*/site-packages/headrace_service/ui/index.html >/dev/null
 
 echo "A git URL"
 install cloned "git+file://$scratch/source"

@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 SERVICE = ROOT / "service" / "headrace_service"
-LAYERS = ["demo", "api", "runtime", "planning", "scenarios", "river", "programs", "domain"]
+LAYERS = ["api", "demo", "runtime", "planning", "scenarios", "river", "programs", "domain"]
 TRANSPORT = {"headrace", "google", "grpc", "grpc_health", "grpc_reflection", "grpc_status"}
 TRANSPORT |= {"fastapi", "fastapi_offline", "starlette", "uvicorn", "http", "httpx", "requests", "urllib"}
 

@@ -8,6 +8,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
+from pathlib import Path
 from typing import BinaryIO
 
 import grpc
@@ -79,8 +80,9 @@ def _run(options: argparse.Namespace) -> None:
 
 def _demo(options: argparse.Namespace) -> None:
     demo = service_module("demo", "`headrace demo`")
+    exports.check_writable(options.report)
     with _client(options) as client:
-        demo.run(client)
+        demo.run(client, report_file=options.report)
 
 
 def _orders(options: argparse.Namespace) -> None:
@@ -157,7 +159,7 @@ def _parser() -> argparse.ArgumentParser:
         ("import-shop", import_shop.run, import_shop.arguments, import_shop.SUMMARY),
         ("serve", _serve, _serve_arguments, "serve gRPC and REST"),
         ("run", _run, _run_arguments, "make one call and print its reply as JSON"),
-        ("demo", _demo, _server_argument, "run the four calls in a chain on an example river"),
+        ("demo", _demo, _demo_arguments, "run the four calls in a chain on an example river"),
         ("orders", _orders, _orders_arguments, "print bids as Nord Pool orders (not tried against the exchange)"),
         ("matrix", _matrix, _matrix_arguments, "print the bid matrix as CSV"),
     ):
@@ -183,6 +185,11 @@ def _server_argument(parser: argparse.ArgumentParser) -> None:
     remote.add_argument("--tls-cert", metavar="FILE", help="this client's certificate, for mutual TLS")
     remote.add_argument("--tls-key", metavar="FILE", help="its key")
     remote.add_argument("--retries", type=int, default=DEFAULT_RETRIES, metavar="N", help="(default: %(default)s)")
+
+
+def _demo_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--report", type=Path, metavar="FILE", help="also write the charts as one HTML file")
+    _server_argument(parser)
 
 
 def _run_arguments(parser: argparse.ArgumentParser) -> None:

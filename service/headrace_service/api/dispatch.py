@@ -94,10 +94,14 @@ class Dispatcher:
         if size > limits.SMALL_BYTES and sum(each.held_bytes for each in self.visits) > room:
             raise self._overloaded(visit, "The service holds as many large requests as it has memory for.")
 
-    async def dispatch(self, visit: Visit, body: bytes, send: SendProgress | None = None) -> bytes:
+    async def dispatch(
+        self, visit: Visit, body: bytes, send: SendProgress | None = None, chore: jobs.Chore | None = None
+    ) -> bytes:
         """The encoded reply. Raises HeadraceError. Cancelling it stops the solve."""
-        job = jobs.Job(self.calls[visit.record.call], visit.transport, body, visit.timing)
-        require_implemented(job.call)
+        call = Call(visit.record.call) if chore else self.calls[visit.record.call]
+        job = jobs.Job(call, visit.transport, body, visit.timing, chore)
+        if not chore:
+            require_implemented(call)
         async with visit.telling(send):
             try:
                 with self.turns.join(job.call.priority) as turn:

@@ -16,24 +16,25 @@ from headrace.errors import REQUEST_ID_KEY, Fault, HeadraceError, InvalidRequest
 from headrace.wording import quoted
 from headrace_service.api import limits, statuses
 from headrace_service.api.dispatch import Dispatcher
+from headrace_service.api.jobs import Chore
 from headrace_service.api.visits import Visit
 from headrace_service.domain.faults import Reason
 
 EVENTS = "text/event-stream"
 TIMEOUT_HEADER = "Headrace-Timeout"
 _COMPRESSED_FROM_BYTES = 2**18
-_TAKES_GZIP = re.compile(r"\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))")
+TAKES_GZIP = re.compile(r"\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))")
 # The second asks nginx to pass each event on as it comes.
 _EVENT_HEADERS = {"cache-control": "no-store", "x-accel-buffering": "no", "content-type": f"{EVENTS}; charset=utf-8"}
 
 
 class CallEndpoint:
-    def __init__(self, dispatcher: Dispatcher, call: str) -> None:
-        self._dispatcher, self._call = dispatcher, call
+    def __init__(self, dispatcher: Dispatcher, call: str, chore: Chore | None = None) -> None:
+        self._dispatcher, self._call, self._chore = dispatcher, call, chore
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         with suppress(ClientDisconnect):
-            await _Exchange(self._dispatcher, self._call, Request(scope, receive), send).answer()
+            await _Exchange(self._dispatcher, self._call, Request(scope, receive), send, self._chore).answer()
 
 
 def failure(error: HeadraceError) -> Response:
@@ -44,8 +45,8 @@ def failure(error: HeadraceError) -> Response:
 
 
 class _Exchange:
-    def __init__(self, dispatcher: Dispatcher, call: str, request: Request, send: Send) -> None:
-        self._dispatcher, self._request, self._send = dispatcher, request, send
+    def __init__(self, dispatcher: Dispatcher, call: str, request: Request, send: Send, chore: Chore | None) -> None:
+        self._dispatcher, self._request, self._send, self._chore = dispatcher, request, send, chore
         self._visit = Visit(call, "rest", request.headers)
         self._streaming = False
 
@@ -88,7 +89,7 @@ class _Exchange:
     async def _unless_abandoned(self, body: bytes) -> bytes:
         """Once the body is read, the next thing to be received is the caller's leaving."""
         send = self._progress if EVENTS in self._request.headers.get("accept", "") else None
-        call = asyncio.create_task(self._dispatcher.dispatch(self._visit, body, send))
+        call = asyncio.create_task(self._dispatcher.dispatch(self._visit, body, send, self._chore))
         left = asyncio.ensure_future(self._request.receive())
         left.add_done_callback(lambda _: call.cancel())
         try:
@@ -101,7 +102,7 @@ class _Exchange:
             left.cancel()
 
     async def _success(self, reply: bytes) -> Response:
-        wanted = _TAKES_GZIP.search(self._request.headers.get("accept-encoding", "")) and not self._streaming
+        wanted = TAKES_GZIP.search(self._request.headers.get("accept-encoding", "")) and not self._streaming
         if not wanted or len(reply) < _COMPRESSED_FROM_BYTES:
             return Response(reply, media_type="application/json")
         packed = await asyncio.to_thread(gzip.compress, reply, 1)

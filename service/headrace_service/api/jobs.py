@@ -1,5 +1,6 @@
 """A call as a worker sees it: bytes in, bytes out, so the event loop neither decodes nor encodes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -19,6 +20,8 @@ from headrace_service.runtime.deadlines import Timing, budget_until
 from headrace_service.runtime.working import send_note
 
 Transport = Literal["grpc", "rest"]
+# Work on a body that is no call of the API, but queues and is limited like one.
+Chore = Callable[[bytes], Reply | HeadraceError]
 
 STOPPED = "The solve was stopped by force, so this is the last usable answer that it had. Some parts may be left out."
 STOPPED_EMPTY = "Time ran out before any plan was found, and the solve was stopped by force. Raise options.time_limit."
@@ -31,6 +34,7 @@ class Job:
     transport: Transport
     body: bytes
     timing: Timing
+    chore: Chore | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,8 @@ class Ends:
 
 def perform(job: Job, cores: int) -> Reply | HeadraceError:
     """The reply, or the refusal. Any exception is the service's own fault."""
+    if job.chore:
+        return job.chore(job.body)
     try:
         message, faults = _read(job)
     except InvalidRequestError as error:
@@ -58,6 +64,8 @@ def perform(job: Job, cores: int) -> Reply | HeadraceError:
 
 def without_answer(job: Job, seconds: float) -> Reply | None:
     """The reply to a call that was killed before it had an answer, if the reply has a report to say so."""
+    if job.chore:
+        return None
     reply = schema.response_type(job.call.name)()
     if (report := report_in(reply)) is None:
         return None

@@ -8,7 +8,7 @@ from starlette.routing import Route
 
 from headrace.errors import HeadraceError, UnavailableError
 from headrace.wording import quoted
-from headrace_service.api import openapi, statuses
+from headrace_service.api import openapi, page, statuses
 from headrace_service.api.dispatch import Dispatcher
 from headrace_service.api.exchanges import CallEndpoint, failure
 from headrace_service.runtime import metrics
@@ -20,6 +20,7 @@ def application(dispatcher: Dispatcher) -> FastAPI:
     app.openapi = lambda: description  # type: ignore[method-assign]
     for name in dispatcher.calls:
         app.router.routes.append(Route(f"/v1/{name}", CallEndpoint(dispatcher, name), methods=["POST"]))
+    app.router.routes.extend(page.routes(dispatcher))
     _add_probes(app, dispatcher, guarded=True)
 
     @app.exception_handler(HeadraceError)

@@ -53,7 +53,7 @@ async def _listen(dispatcher: Dispatcher, grpc: GrpcServer, servers: AsyncExitSt
     http = HttpServer(rest.application(dispatcher), tls).serving(settings.host, settings.http_port, "--http-port")
     url = f"{'https' if tls else 'http'}://{host}:{await servers.enter_async_context(http)}"
     address = f"{host}:{await servers.enter_async_context(grpc.serving(f'{host}:{settings.grpc_port}'))}"
-    banner = f"Serving REST on {url} (see /docs) and gRPC on {address}"
+    banner = f"Serving REST on {url} (see /ui and /docs) and gRPC on {address}"
     if settings.probe_port is None:
         return banner
     probes = HttpServer(rest.probes(dispatcher)).serving(settings.host, settings.probe_port, "HEADRACE_PROBE_PORT")

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 from headrace import BaseClient, InternalError, v1
+from headrace.report import Result, to_html
 from headrace_service.demo import chain, inputs, summary
 from headrace_service.demo.rivers import RIVERS
 
@@ -19,7 +21,7 @@ class Replies:
     allocated: v1.AllocateProductionResponse
 
 
-def run(client: BaseClient, scenario_count: int = 20) -> Replies:
+def run(client: BaseClient, scenario_count: int = 20, report_file: Path | None = None) -> Replies:
     """Prints a summary of each reply as it comes."""
     seasonal = inputs.mid_term_request(_RIVER.key)
     print(*summary.figures(_RIVER, client.validate({"solve_mid_term": seasonal})), sep="\n")
@@ -29,17 +31,30 @@ def run(client: BaseClient, scenario_count: int = 20) -> Replies:
     _show(plan.report, summary.plan(plan))
 
     _announce("2. ComputeWaterValues: half a year, ending on that plan's water values")
-    values = client.compute_water_values(chain.water_values_request(seasonal, plan, _VALUED_STEPS))
+    valuing = chain.water_values_request(seasonal, plan, _VALUED_STEPS)
+    values = client.compute_water_values(valuing)
     _show(values.report, summary.water_values(_RIVER, values))
 
     _announce(f"3. OptimizeBids: the first day in {scenario_count} scenarios, ending on those cuts")
-    offered = client.optimize_bids(chain.bids_request(_RIVER.key, values, scenario_count))
+    bidding = chain.bids_request(_RIVER.key, values, scenario_count)
+    offered = client.optimize_bids(bidding)
     _show(offered.report, summary.bids(_RIVER, offered))
 
     _announce("4. AllocateProduction: those bids, cleared at prices that no scenario had")
-    allocated = client.allocate_production(chain.allocation_request(_RIVER.key, values, offered))
+    cleared = chain.allocation_request(_RIVER.key, values, offered)
+    allocated = client.allocate_production(cleared)
     _show(allocated.report, summary.allocation(_RIVER, allocated))
 
+    if report_file:
+        results = (
+            Result("SolveMidTerm", seasonal, plan),
+            Result("ComputeWaterValues", valuing, values),
+            Result("OptimizeBids", bidding, offered),
+            Result("AllocateProduction", cleared, allocated),
+        )
+        title = f"{_RIVER.name}, with made-up prices and inflows"
+        report_file.write_bytes(to_html(*results, title=title, currency="EUR").encode())
+        print(f"\nOpen {report_file} in a browser for the charts.")
     print("\nFor your own river, start from the requests in examples/. docs/trading.md goes through these steps.")
     return Replies(plan, values, offered, allocated)
 

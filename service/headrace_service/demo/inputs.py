@@ -19,13 +19,13 @@ def mid_term_request(river: str, *, week_count: int = 52, scenario_count: int = 
     """Seven known days, then weeks that branch from dry to wet."""
     facts, days = RIVERS[river], _step_days(week_count)
     known, later = days[:_FIRST_WEEK_STEPS], days[_FIRST_WEEK_STEPS:]
-    forecast = _forecast(facts, seasonal_price(facts, known), seasonal_inflow(facts, known))
-    nodes = [{"id": "First week", "probability": 1.0, "step_count": len(known), "forecast": forecast}]
+    outlook = forecast(facts, seasonal_price(facts, known), seasonal_inflow(facts, known))
+    nodes = [{"id": "First week", "probability": 1.0, "step_count": len(known), "forecast": outlook}]
     for index in range(scenario_count):
         wetness = NormalDist().inv_cdf((index + 0.5) / scenario_count)
-        forecast = _forecast(facts, *season(facts, later, wetness, np.random.default_rng([seed, index])))
+        outlook = forecast(facts, *season(facts, later, wetness, np.random.default_rng([seed, index])))
         node = {"id": f"Year {index + 1}", "parent": "First week", "probability": 1 / scenario_count}
-        nodes.append({**node, "step_count": len(later), "forecast": forecast})
+        nodes.append({**node, "step_count": len(later), "forecast": outlook})
     spans = [{"step": "86400s", "day_count": 7}, {"step": "604800s", "day_count": 7 * (week_count - 1)}]
     return {
         **_common(facts, spans, days[-1]),
@@ -78,12 +78,15 @@ def _day_ahead(river: River) -> Json:
 def _day(river: River, random: np.random.Generator) -> Json:
     today = np.array([float(_START_DAY)])
     prices = day_prices(seasonal_price(river, today)[0], random)
-    return _forecast(river, prices, seasonal_inflow(river, today) * random.lognormal(0, 0.1))
+    return forecast(river, prices, seasonal_inflow(river, today) * random.lognormal(0, 0.1))
 
 
-def _forecast(river: River, prices: Floats, relative_inflow: Floats) -> Json:
-    inflows = {name: _series(mean * relative_inflow, 3) for name, mean in river.mean_inflows_m3s.items()}
-    return {"price_per_mwh": _series(prices, 2), "inflows_m3s": inflows}
+def forecast(river: River, prices: Floats, relative_inflow: Floats) -> Json:
+    return {"price_per_mwh": _series(prices, 2), **inflows(river, relative_inflow)}
+
+
+def inflows(river: River, relative: Floats) -> Json:
+    return {"inflows_m3s": {name: _series(mean * relative, 3) for name, mean in river.mean_inflows_m3s.items()}}
 
 
 def _series(values: Floats, decimals: int) -> Json:
