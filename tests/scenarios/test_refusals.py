@@ -1,19 +1,23 @@
 """What cannot be used is refused by its field's name, by each call and by Validate."""
 
 import re
+from contextlib import suppress
 from copy import deepcopy
 from functools import reduce
 
 import numpy as np
 import pytest
 
+import headrace
 from tests.scenarios.histories import (
     CLIENT,
     SEASONAL,
     TWO_FACTOR,
     day,
     faults,
+    flows_of,
     horizon,
+    prices_of,
     readings,
     river,
     scenarios,
@@ -163,3 +167,28 @@ def test_validate_gives_the_size(name, size):
     reply = CLIENT.validate({snake(SOUND[name][0]): SOUND[name][1]})
     assert (reply.size.step_count, reply.size.scenario_count, reply.size.reservoir_count) == size
     assert not reply.HasField("river")
+
+
+def numbers_in(part, path=""):
+    if isinstance(part, dict | list):
+        for key, value in part.items() if isinstance(part, dict) else enumerate(part):
+            yield from numbers_in(value, f"{path}.{key}")
+    elif type(part) in (int, float):
+        yield path
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("model", [SEASONAL, TWO_FACTOR], ids=["seasonal", "two_factor"])
+def test_an_edited_model_is_refused_or_gives_finite_paths(model):
+    seen = {"price_per_mwh": DAYS, "inflows_m3s": dict.fromkeys([it["site"] for it in model["inflows"]], DAYS)}
+    seen |= {"balance": DAYS} if model is SEASONAL else {"forward_quotes": [QUOTE]}
+    answered = 0
+    for field in numbers_in(model):
+        for value in (0, -1e14, 1e14):
+            sampling = {"model": changed(model, field, value), "observations": seen, "path_count": 3}
+            with suppress(headrace.InvalidRequestError):
+                paths = CLIENT.generate_scenarios({"horizon": horizon(3, 7), "sampling": sampling}).scenarios
+                assert np.isfinite([prices_of(paths), flows_of(paths)]).all(), field
+                assert flows_of(paths).min() >= 0
+                answered += 1
+    assert answered > 20
