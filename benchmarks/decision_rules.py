@@ -29,7 +29,9 @@ _FOUR = (
 
 def _weekly(river: str, inflows: dict[str, float], week_count: int) -> Json:
     facts = RIVERS[river]
-    price, inflow = season(facts, 15.5 + 7 * np.arange(week_count), 0, np.random.default_rng(1))
+    price, inflow = season(
+        facts, np.arange(15.5, 15.5 + 7 * week_count, 7, dtype=np.float64), 0, np.random.default_rng(1)
+    )
     return {
         "horizon": {"start_time": START_TIME, "spans": [{"step": "604800s", "step_count": week_count}]},
         "forecast": {
