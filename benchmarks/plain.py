@@ -18,6 +18,8 @@ from headrace_service.programs.solvers.highs import load
 from headrace_service.river.model import RiverModel
 from headrace_service.river.valuation import stored_water
 
+_RETRIES: list[Json] = [{}, {"presolve": "off"}, {"user_objective_scale": -10}]
+
 
 @dataclass(frozen=True)
 class Baseline:
@@ -50,14 +52,18 @@ def mid_term_optimum(request: Json) -> Baseline:
 
 
 def solve(model: RiverModel, form: Form, *, integers: bool) -> Baseline:
-    case, highs = model.case, highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
-    highs.setOptionValue(*(("mip_rel_gap", 1e-6) if integers else ("solver", "ipm")))
-    load(highs, form, integers=integers)
-    highs.changeObjectiveOffset(form.offset + case.discount[-1] * model.planes.value(stored_water(case, case.state)))
-    started = time.perf_counter()
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        raise RuntimeError(f"The baseline ended as {highs.getModelStatus().name}.")
-    return Baseline(highs.getInfo().objective_function_value, time.perf_counter() - started)
+    """Interior point now and then stops on a singular matrix. Only the try that succeeds is timed."""
+    case = model.case
+    stored = case.discount[-1] * model.planes.value(stored_water(case, case.state))
+    for retry in _RETRIES:
+        highs = highspy.Highs()
+        method = {"mip_rel_gap": 1e-6} if integers else {"solver": "ipm"}
+        for name, value in {"output_flag": False, "threads": 1, **method, **retry}.items():
+            highs.setOptionValue(name, value)
+        load(highs, form, integers=integers)
+        highs.changeObjectiveOffset(form.offset + stored)
+        started = time.perf_counter()
+        highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            return Baseline(highs.getInfo().objective_function_value, time.perf_counter() - started)
+    raise RuntimeError("HiGHS did not solve the baseline.")

@@ -8,6 +8,7 @@ import json
 import logging
 import sys
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -67,10 +68,13 @@ def build(request: Json) -> Any:
 
 def main() -> None:
     logging.disable(logging.WARNING)
-    request, started = json.load(sys.stdin), time.perf_counter()
-    network = build(request)
-    network.optimize(solver_name="highs", io_api="direct", solver_options={"output_flag": False})
-    seconds = time.perf_counter() - started
+    warnings.simplefilter("ignore", FutureWarning)
+    request = json.load(sys.stdin)
+    for _ in range(2):  # the first run pays for imports, so only the second counts
+        started = time.perf_counter()
+        network = build(request)
+        network.optimize(solver_name="highs", io_api="direct", solver_options={"output_flag": False})
+        seconds = time.perf_counter() - started
     print(json.dumps({"version": pypsa.__version__, "seconds": seconds, "value": -network.objective}))
 
 

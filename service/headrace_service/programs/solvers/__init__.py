@@ -8,23 +8,21 @@ from headrace_service.programs.solvers.highs import WarmHighs
 
 __all__ = ["Branching", "Solver", "open_solver", "solver_names"]
 
+# CVXPY keeps no basis, so the solve for the duals starts cold. Beyond this many columns that costs too much.
+_CVXPY_COLUMNS = 20_000
+
 
 class HighsThroughCvxpy(WarmHighs):
-    """The first solve goes through CVXPY. Any that follow start warm from its solution."""
+    """The first solve goes through CVXPY, unless it is large."""
 
     def __init__(self, seed: int = 0) -> None:
         super().__init__(seed)
         self._fresh = True
-        self._first: tuple[Form, Solution] | None = None
 
     def solve(self, form: Form, budget: Budget) -> Solution:
-        if self._fresh:
-            self._fresh = False
-            self._first = form, through_cvxpy.ThroughCvxpy(self.name, self.seed).solve(form, budget)
-            return self._first[1]
-        if self._first and self._first[1] and self._first[0].matrix is form.matrix:
-            self.start_at(*self._first)
-        self._first = None
+        fresh, self._fresh = self._fresh, False
+        if fresh and len(form.gain) <= _CVXPY_COLUMNS:
+            return through_cvxpy.ThroughCvxpy(self.name, self.seed).solve(form, budget)
         return super().solve(form, budget)
 
 

@@ -64,13 +64,6 @@ class WarmHighs(Solver):
         if isinstance(other, WarmHighs) and other._warm:
             self._basis = other._highs.getBasis()
 
-    def start_at(self, form: Form, solution: Solution) -> None:
-        """Takes up another solver's solution of `form`."""
-        self._update(form)
-        start = highspy.HighsSolution()
-        start.col_value = solution.values.tolist()
-        self._warm = self._highs.setSolution(start) != highspy.HighsStatus.kError
-
     def _new(self) -> highspy.Highs:
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
@@ -81,6 +74,7 @@ class WarmHighs(Solver):
 
     def _run(self, budget: Budget, *, interior: bool) -> highspy.HighsModelStatus:
         self._highs.setOptionValue("solver", "ipm" if interior else "simplex")
+        self._highs.setOptionValue("presolve", "on" if interior else "off")  # it finds too little to pay for itself
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + budget.left)  # its clock never restarts
         self._highs.run()
         return self._highs.getModelStatus()
