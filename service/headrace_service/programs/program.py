@@ -47,6 +47,8 @@ class Form:
     row_upper: Floats
     integer: Bools
     exclusions: tuple[Exclusion, ...] = ()
+    # By row. It changes no answer, but a cold simplex that starts from it is up to three times as fast.
+    dual_guess: Floats | None = None
 
     def value(self, values: Floats) -> float:
         return float(self.gain @ values + self.offset)

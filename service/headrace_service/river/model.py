@@ -1,6 +1,7 @@
 """The river as one program. Every call starts from this, and adds only its market."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -67,7 +68,19 @@ class RiverModel:
         if money:
             self.weighing = weigh_scenarios(self.ledger)
         self.ledger.program.earn(-self.steering)
-        return self.ledger.program.compile()
+        form = self.ledger.program.compile()
+        return replace(form, dual_guess=self._guess_duals(len(form.row_lower))) if money else form
+
+    def _guess_duals(self, row_count: int) -> Floats:
+        """Water keeps its end value throughout. Without one, it is worth its energy at the mean price."""
+        case, planes, duals = self.case, self.planes, np.zeros(row_count)
+        values = planes.slopes[(planes.intercepts + planes.slopes @ case.start_volumes).argmin()]
+        if not values.any():
+            values = max(case.outlook.price.mean(), 0) * np.array(list(self.energy.to_sea.values()))
+        by_cell = self.slots.cell_mm3 * case.outlook.probability * case.discount[case.outlook.step]
+        for value, balance in zip(values, self.balances.values(), strict=True):
+            duals[balance.rows] = value * by_cell[balance.cells] * self.slots.cell_count / len(balance.rows)
+        return duals
 
     @property
     def steering(self) -> Linear:

@@ -7,7 +7,7 @@ from headrace_service.domain.base import Floats
 from headrace_service.programs.budget import Budget
 from headrace_service.programs.program import Form, Solution
 
-# From this many rows, a cold solve is faster by interior point than by simplex.
+# From this many rows with no guess at their duals, a cold solve is faster by interior point than by simplex.
 INTERIOR_POINT_ROWS = 12_000
 
 

@@ -1,5 +1,7 @@
 """HiGHS kept warm: a form that shares its matrix with the last one starts from the last basis."""
 
+from dataclasses import replace
+
 import highspy
 import numpy as np
 
@@ -20,6 +22,7 @@ class WarmHighs(Solver):
     def __init__(self, seed: int = 0) -> None:
         super().__init__(seed)
         self._highs = self._new()
+        self._highs.setOptionValue("presolve", "off")  # it finds too little in a river to pay for itself
         self._loaded: Form | None = None
         self._basis: highspy.HighsBasis | None = None
         self._warm = False
@@ -28,9 +31,14 @@ class WarmHighs(Solver):
         if budget.spent:
             return Solution.none(Ending.NOTHING)
         self._update(form)
-        status = self._run(budget, interior=not self._warm and len(form.row_lower) >= self.interior_point_rows)
+        guessed = 0 if form.dual_guess is None else np.count_nonzero(form.dual_guess)
+        interior = not self._warm and len(form.row_lower) - int(guessed) >= self.interior_point_rows
+        if not self._warm and not interior:
+            self._start_from_guess(form, budget)
+        status = self._run(budget, interior=interior)
         if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInfeasible):
             self._highs.clearSolver()  # numerical trouble seldom survives a cold start
+            self._start_from_guess(form, budget)
             status = self._run(budget, interior=False)
         self._warm = self._warm or status == _Status.kOptimal
         if status != _Status.kOptimal:
@@ -64,6 +72,14 @@ class WarmHighs(Solver):
         if isinstance(other, WarmHighs) and other._warm:
             self._basis = other._highs.getBasis()
 
+    def _start_from_guess(self, form: Form, budget: Budget) -> None:
+        """Pricing the equalities into the gains leaves the optimum where it is, and moves the starting duals."""
+        if form.dual_guess is not None and len(form.dual_guess) == len(form.row_lower):
+            priced = np.asarray((form.dual_guess * (form.row_lower == form.row_upper)) @ form.matrix)
+            self._update(replace(form, gain=form.gain - priced))
+            self._run(budget, interior=False)
+            self._update(form)
+
     def _new(self) -> highspy.Highs:
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
@@ -74,7 +90,6 @@ class WarmHighs(Solver):
 
     def _run(self, budget: Budget, *, interior: bool) -> highspy.HighsModelStatus:
         self._highs.setOptionValue("solver", "ipm" if interior else "simplex")
-        self._highs.setOptionValue("presolve", "on" if interior else "off")  # it finds too little to pay for itself
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + budget.left)  # its clock never restarts
         self._highs.run()
         return self._highs.getModelStatus()
