@@ -26,6 +26,7 @@ def text(page):
         ("docs/trading.md", "Windy"),
         ("docs/scenarios.md", "300 scenarios became 8, and gave 24 curves."),
         ("docs/decision-rules.md", "Run G1 at"),
+        ("docs/mid-term.md", "kept_broken_reservoirs"),
         ("docs/sdk.md", 'end_valeu UNKNOWN_FIELD is no field of AllocateProductionRequest. Did you mean "end_value"?'),
     ],
 )

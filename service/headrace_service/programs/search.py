@@ -66,7 +66,7 @@ class _Search:
         self.enforced = [np.zeros(len(exclusion.first), dtype=bool) for exclusion in form.exclusions]
 
     def run(self, budget: Budget) -> Outcome:
-        self.best = dive(self.form, self.relaxed, self.solver, budget)
+        self.best = dive(self.form, self.relaxed, self.solver, budget, 1 / 6 if self.aim.thorough else 1 / 3)
         self._announce()
         if not self.solver.takes_integers or (self.best and not (self.aim.thorough or self.small)):
             return Outcome(self.best, self.bound)

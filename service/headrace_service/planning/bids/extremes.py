@@ -1,6 +1,7 @@
 """What the river can do if a whole day clears at the highest price, or at the lowest."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -35,27 +36,29 @@ def net_power(desk: Desk, plan: Plan) -> Floats:
     return np.asarray(np.sum([np.zeros(desk.day), *own], axis=0))
 
 
+def _hold_to(desk: Desk, volumes: Floats, sign: int, model: RiverModel) -> None:
+    """Before any other gain, net power is at least the volumes for +1, and at most for -1."""
+    expected, day = sign * desk.case.outlook.mean().price[: desk.day], np.arange(desk.day)
+    dearness = 1 + 0.05 * (expected - expected.min()) / max(np.ptp(expected), 1.0)  # the least useful steps give way
+    price = max(abs(desk.rules.max_price_per_mwh), abs(desk.rules.min_price_per_mwh), model.dearest_water / 100)
+    program = model.ledger.program
+    missed = program.add_columns("missed", desk.day)
+    program.require("offered", (model.net_power[day] - volumes) * float(sign) + missed >= 0.0)
+    program.earn(-_PRIORITY * price * dearness * model.slots.hours[day] * missed)
+
+
 def in_a_spike(desk: Desk, offered: Floats, budget: Budget, *, wet: bool) -> Floats:
     """Net power of a schedule that comes as near to `offered` as it can, and then makes the most."""
-    cap, expected = max(desk.rules.max_price_per_mwh, 1.0), desk.case.outlook.mean().price[: desk.day]
-    dearness = 1 + 0.05 * (expected - expected.min()) / max(np.ptp(expected), 1.0)  # the cheapest steps give way first
-
-    def market(model: RiverModel) -> None:
-        program, hours = model.ledger.program, model.slots.hours[: desk.day]
-        shortfall = program.add_columns("shortfall", desk.day)
-        program.require("offered", model.net_power[np.arange(desk.day)] + shortfall >= offered)
-        program.earn(-_PRIORITY * max(cap, model.dearest_water / 100) * dearness * hours * shortfall)
-
-    return net_power(desk, optimise(extreme_case(desk, cap, wet=wet), market, _EFFORT, budget).plan)
+    case = extreme_case(desk, max(desk.rules.max_price_per_mwh, 1.0), wet=wet)
+    return net_power(desk, optimise(case, partial(_hold_to, desk, offered, 1), _EFFORT, budget).plan)
 
 
-def in_a_glut(desk: Desk, budget: Budget) -> Floats:
-    """Net power at the lowest price, or none if that plan is not found."""
+def in_a_glut(desk: Desk, most: Floats, budget: Budget) -> Floats:
+    """Net power at the lowest price, which as far as it can stays within `most`. No power if that plan is not found."""
     try:
         case = extreme_case(desk, desk.rules.min_price_per_mwh, wet=True)
-        plan = optimise(case, lambda model: None, _EFFORT, budget).plan
+        return net_power(desk, optimise(case, partial(_hold_to, desk, most, -1), _EFFORT, budget).plan)
     except NoPlanError as error:
         if error.infeasible:
             raise
         return np.zeros(desk.day)
-    return net_power(desk, plan)

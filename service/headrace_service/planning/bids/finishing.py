@@ -23,10 +23,6 @@ class Finisher:
         self.warnings: list[str] = []
 
     @cached_property
-    def _least(self) -> Floats:
-        return in_a_glut(self.desk, self.budget)
-
-    @cached_property
     def _crumb(self) -> float:
         """A volume so far below every minimum load is noise from the rounds."""
         machines = self.desk.case.network.machines.values()
@@ -42,13 +38,12 @@ class Finisher:
         allowed, spare = self._deliverable(applied(auction.at_cap, volumes))
         self._cut_blocks(volumes, self._down_to_tick(allowed + self.desk.capacity(-1)))
         blocks = applied(auction.block_cover, volumes)
+        ceilings, most = self._down_to_tick(allowed - blocks), self._down_to_tick(spare - blocks)
+        at_lowest = np.minimum(volumes[auction.starts[:-1]], ceilings)
+        least = -self._down_to_tick(-in_a_glut(self.desk, at_lowest, self.budget))
         for step, (curve, mark) in enumerate(zip(curves, marks, strict=True)):
-            self._extend(
-                step, curve, np.flatnonzero(mark), self._down_to_tick(spare[step : step + 1] - blocks[step])[0]
-            )
-            curve[:] = np.minimum(
-                np.round(curve / tick) * tick, self._down_to_tick(allowed[step : step + 1] - blocks[step])
-            )
+            self._extend(step, curve, np.flatnonzero(mark), least[step], most[step])
+            curve[:] = np.minimum(np.round(curve / tick) * tick, ceilings[step])
         self._keep_block_share(volumes)
         self._warn_of_held_back(applied(auction.at_cap, volumes), spare)
         return np.round(volumes, 9) + 0.0
@@ -67,16 +62,13 @@ class Finisher:
             return in_a_spike(desk, np.maximum(offered, dry), self.budget, wet=True), dry
         return dry, dry
 
-    def _extend(self, step: int, curve: Floats, settled: Ints, most: float) -> None:
+    def _extend(self, step: int, curve: Floats, settled: Ints, least: float, most: float) -> None:
         """Beyond the scenarios the curve follows the merit order, out to the least and the most that can be run."""
         low, high = int(settled[0]), int(settled[-1])
         merit = self.merit.volume(step, self.auction.prices[step])
         merit[0], merit[-1] = -np.inf, np.inf
         curve[high + 1 :] = np.maximum(np.minimum(merit[high + 1 :], most), curve[high])
-        if low:
-            curve[:low] = np.minimum(
-                np.maximum(merit[:low], -self._down_to_tick(-self._least[step : step + 1])), curve[low]
-            )
+        curve[:low] = np.minimum(np.maximum(merit[:low], least), curve[low])
 
     def _drop_extra_blocks(self, volumes: Floats) -> None:
         blocks, rules = volumes[self.auction.starts[-1] :], self.desk.rules

@@ -112,10 +112,10 @@ class BidSearch:
         times = _MORE_ROUNDS if sum(len(it.form.gain) for it in self.branches) < _FEW_COLUMNS else 1
         for _ in range(1 + _MAX_FURTHER_PASSES):
             budget.tell("optimising the bids", gap=self.gap)
-            _relax(rounds, RELAXED_ROUNDS * times, budget.share(0.35))
+            _relax(rounds, RELAXED_ROUNDS * times, budget.share(0.3))
             multiplier, volumes = rounds.multiplier, rounds.volumes
             budget.tell("choosing units", gap=self.gap)
-            _choose_units(rounds, _CLOSING_ROUNDS * times, budget.share(0.5))
+            _choose_units(rounds, _CLOSING_ROUNDS * times, budget.share(0.4))
             self.bound, before = min(self.bound, rounds.bound), self.best
             self.offer(rounds.volumes)
             rounds.multiplier, rounds.volumes = multiplier, volumes
