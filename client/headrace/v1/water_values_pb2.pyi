@@ -254,7 +254,7 @@ class SimulationOptions(_message.Message):
     PATH_COUNT_FIELD_NUMBER: _builtins.int
     PERCENTILES_FIELD_NUMBER: _builtins.int
     path_count: _builtins.int
-    """Paths to draw through the lattice. Unset: 200 for SDDP and 1,000 for SDP, or
+    """Paths to draw through the lattice. Unset: 200 for SDDP and 500 for SDP, or
     every path where there are at most 1,000.
     """
     @_builtins.property

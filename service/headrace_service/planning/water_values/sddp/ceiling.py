@@ -3,7 +3,7 @@
 import numpy as np
 
 from headrace_service.domain.base import Floats
-from headrace_service.planning.parallel import in_parallel
+from headrace_service.planning.water_values.sddp.lanes import in_lanes
 from headrace_service.planning.water_values.sddp.node import Node
 from headrace_service.planning.water_values.sddp.policy import CutPolicy
 from headrace_service.programs.budget import Budget
@@ -33,7 +33,7 @@ def _gains(policy: CutPolicy, stage: int, buying: Floats, selling: Floats, budge
     def most(node: Node) -> float:
         return node.solve_freely(lower, upper, buying, lambda _: plane, budget)
 
-    return np.array(in_parallel(most, [Node(it, policy.weights) for it in policy.problem.programs[stage]], budget))
+    return np.array(in_lanes(most, [Node(it, policy.weights) for it in policy.problem.programs[stage]], budget))
 
 
 def _for_ever(policy: CutPolicy, gains: list[Floats]) -> list[Floats]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from headrace_service.domain.base import Floats, Ints
 from headrace_service.planning.optimise import LONG_STEPS, NoPlanError, no_market, optimise
-from headrace_service.planning.parallel import in_parallel
 from headrace_service.planning.water_values.figures import Money
+from headrace_service.planning.water_values.sddp.lanes import in_lanes
 from headrace_service.planning.water_values.sddp.node import Ahead, Decision, Node
 from headrace_service.planning.water_values.sddp.parts import Layout
 from headrace_service.planning.water_values.sddp.pool import Pool
@@ -105,7 +105,7 @@ class CutPolicy:
     def planes(self, stage: int, states: Floats, budget: Budget) -> tuple[Floats, Floats]:
         """Values by node and state, and slopes by node, state and part."""
         nodes = range(self.study.chain.stages[stage].node_count)
-        found = in_parallel(lambda node: self._solve(stage, node, states, False, budget), nodes, budget)
+        found = in_lanes(lambda node: self._solve(stage, node, states, False, budget), nodes, budget)
         self.solve_count += len(nodes) * len(states)
         return np.array([[it.value for it in own] for own in found]), np.array(
             [[it.slopes for it in own] for own in found]
@@ -114,7 +114,7 @@ class CutPolicy:
     def decide(self, stage: int, nodes: Ints, states: Floats, budget: Budget) -> Moves:
         firsts, copies = _distinct(np.column_stack([nodes, states]))
         groups = np.split(firsts, np.flatnonzero(np.diff(nodes[firsts])) + 1)
-        moves = in_parallel(lambda own: self._move(stage, int(nodes[own[0]]), states[own], budget), groups, budget)
+        moves = in_lanes(lambda own: self._move(stage, int(nodes[own[0]]), states[own], budget), groups, budget)
         self.solve_count += len(firsts)
         after, money, readings, lax = (np.concatenate(part)[copies] for part in zip(*moves, strict=True))
         frame = self.problem.programs[stage][0].frame

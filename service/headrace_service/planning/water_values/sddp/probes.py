@@ -13,7 +13,7 @@ from headrace_service.programs.budget import Budget
 
 _PROBES_AT_ONCE = 6
 # Widening may take this share of the solves that training took, or else so many.
-_SHARE_OF_WORK, _LEAST_SOLVES = 0.2, 6000
+_SHARE_OF_WORK, _LEAST_SOLVES = 0.15, 4000
 _VISITS_KEPT = 60
 # A reservoir with less than this share of the largest storage is probed alone only when empty and when full.
 _SMALL = 0.05

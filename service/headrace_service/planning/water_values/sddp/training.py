@@ -138,7 +138,7 @@ class Training:
         return float(np.mean(self._scales[-10:]))
 
     def _looks_done(self) -> bool:
-        near = np.mean(self._gaps[-_RECENT_PASSES:]) <= (0.85 * self.aim + 1e-9) * self._scale
+        near = np.mean(self._gaps[-_RECENT_PASSES:]) <= (0.95 * self.aim + 1e-9) * self._scale
         return bool(near and self.pass_count >= self._next_appraisal)
 
     def _stalled(self) -> bool:

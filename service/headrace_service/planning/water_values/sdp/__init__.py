@@ -24,7 +24,7 @@ from headrace_service.planning.water_values.summary import fined, report_policy,
 from headrace_service.programs.budget import Budget
 
 _FINES = (100.0, 1e4, 1e6)
-_DEFAULT_PATHS, _PATHS_AT_ONCE = 1000, 2000
+_DEFAULT_PATHS, _PATHS_AT_ONCE = 500, 2000
 _FINER, _CHEAP_GRID = 4, 500_000
 # The shares of the gap that may be left to the steady state of the policy, and to that of the bound.
 _UNSETTLED, _UNSETTLED_BOUND = 0.02, 0.2
