@@ -177,7 +177,7 @@ def follow_head(
     case = found.model.case
     if not case.network.follows_head:
         return found
-    for head_reach, discharge_reach in _rounds_as_needed(case, effort, lambda: found.plan):
+    for head_reach, discharge_reach in _rounds_as_needed(case, effort, lambda: found.plan):  # noqa: B023
         model = RiverModel(case, around=Around(found.plan, head_reach, discharge_reach))
         added, free = market(model), discharge_reach is None
         own_effort = replace(effort, thorough=effort.thorough and free and case.on_off)

@@ -15,7 +15,9 @@ from headrace_service.programs.solvers import Branching, Solver
 from headrace_service.programs.windows import improve, windows
 
 # Up to this size, a search with no gap of its own is exact.
-SMALL_COLUMN_COUNT = 2_000
+_SMALL_COLUMN_COUNT = 2_000
+# The same, in whole numbers, where it is one search of many and the first usable answer would do.
+_FEW_CHOICES = 40
 EXACT_GAP = 1e-7
 # How long a search with no gap of its own goes on branching once it has a usable answer.
 PATIENCE_SECONDS = 10.0
@@ -49,6 +51,10 @@ class Outcome:
     infeasible: bool = False
 
 
+def is_small(form: Form, *, thorough: bool) -> bool:
+    return len(form.gain) <= _SMALL_COLUMN_COUNT and (thorough or int(form.integer.sum()) <= _FEW_CHOICES)
+
+
 def search(form: Form, solver: Solver, budget: Budget, aim: Aim) -> Outcome:
     relaxed = solver.solve(form, budget)
     if not relaxed:
@@ -59,7 +65,7 @@ def search(form: Form, solver: Solver, budget: Budget, aim: Aim) -> Outcome:
 class _Search:
     def __init__(self, form: Form, solver: Solver, aim: Aim, relaxed: Solution) -> None:
         self.form, self.solver, self.aim, self.relaxed = form, solver, aim, relaxed
-        self.small = len(form.gain) <= SMALL_COLUMN_COUNT
+        self.small = is_small(form, thorough=aim.thorough)
         self.gap = min(aim.gap, EXACT_GAP) if self.small and not aim.insist else aim.gap
         self.bound = relaxed.objective
         self.best: Incumbent | None = None

@@ -17,7 +17,7 @@ from headrace_service.programs.budget import Budget
 from headrace_service.programs.dive import fractional, round_some
 from headrace_service.programs.linear import Linear, Matrix, applied
 from headrace_service.programs.program import Ending, Form, Solution
-from headrace_service.programs.search import SMALL_COLUMN_COUNT
+from headrace_service.programs.search import is_small
 from headrace_service.river.accounts import Sold
 from headrace_service.river.model import RiverModel
 
@@ -131,7 +131,7 @@ class Branch(Seller):
         def within(form: Form) -> Optimum[Ints]:
             return search_model(self.model, self.rows, form.shifted(self.rows, committed), self.solver, effort, budget)
 
-        if self.chosen and len(self.form.gain) > SMALL_COLUMN_COUNT:
+        if self.chosen and not is_small(self.form, thorough=effort.thorough):
             with suppress(NoPlanError):
                 return within(self.chosen)
         return within(self.form)
