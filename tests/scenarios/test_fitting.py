@@ -100,7 +100,9 @@ def test_seasonal_price_with_negative_prices_and_its_link_to_inflow(effect):
     assert np.add(price.mean_per_mwh.values, 20) == approx(60 * np.exp(0.2 * wave(WEEK_MIDDLES, 20)), rel=0.08)
     assert price.spread == approx(0.5, abs=0.05)
     assert price.anomaly.coefficients == approx([0.8], abs=0.03)
-    assert price.balance_effect == approx(effect, abs=3 * reply.balance_effect_standard_error)
+    # The effect is in spreads, and a skewed balance makes the fitted spread a little low.
+    error = price.spread * reply.balance_effect_standard_error
+    assert price.spread * price.balance_effect == approx(0.5 * effect, abs=3 * error)
     assert reply.balance_effect_standard_error < 0.3
     yearly = np.corrcoef(prices.reshape(-1, 52).mean(axis=1), flows.reshape(-1, 52).mean(axis=1))[0, 1]
     assert reply.yearly_correlation == approx(yearly, abs=0.15)
@@ -170,7 +172,9 @@ def test_two_factor_price_with_forward_quotes():
     price = model.two_factor_price
     assert (price.short_persistence, price.short_shock_per_mwh) == approx((0.7, 6), rel=0.05)
     assert (price.long_shock_per_mwh, price.quote_error_per_mwh) == approx((2, 1.5), rel=0.1)
-    assert (price.forward_premium_per_mwh, price.forward_drift_per_mwh) == approx((3, 0.05), rel=0.15)
+    # The premium is known only as well as the short factor's mean.
+    assert price.forward_premium_per_mwh == approx(3, abs=2 * 6 / (1 - 0.7) / np.sqrt(count))
+    assert price.forward_drift_per_mwh == approx(0.05, rel=0.15)
     assert price.factor_correlation == approx(0.4, abs=0.08)
     assert price.level_per_mwh == approx(long[-1], abs=2.5)
     # Quotes alone tell paths where the long factor stands.
