@@ -2,10 +2,17 @@
 
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 
 from headrace_service.demo.rivers import RIVERS
+from headrace_service.domain.horizon import Steps
+from headrace_service.domain.scenario_model import ScenarioModel
+from headrace_service.scenarios.fitting import Choices, fit_model
+from headrace_service.scenarios.record import Record
+from headrace_service.scenarios.sampling import sample_paths
 
 Json = dict[str, Any]
 
@@ -56,3 +63,63 @@ def bids(data: Path, river: str, first_day: str, day_count: int, strategies: lis
         "daily": {"strategies": strategies, "imbalance_penalty_per_mwh": 20},
         "options": {"time_limit": "3600s"},
     }
+
+
+def one_lake(first_day: str, week_count: int, price: "pd.Series[float]", flow: "pd.Series[float]", plan: Json) -> Json:
+    """A plant that stores 37% of a year's inflow and needs 53% of the year to pass it, for a mean of 15.3 m3/s."""
+    points = [{"discharge_m3s": 28.8, "power_mw": 128}]
+    return {
+        "watercourse": {
+            "reservoirs": [{"id": "Lake", "max_volume_mm3": 179}],
+            "plants": [{"id": "Plant", "source": "Lake", "units": [{"id": "G1", "curves": [{"points": points}]}]}],
+            "waterways": [{"id": "Spillway", "source": "Lake", "kind": "KIND_SPILLWAY"}],
+        },
+        "state": {"volumes_mm3": {"Lake": 120}},
+        "horizon": {
+            "start_time": pd.Timestamp(first_day, tz=ZONE),
+            "spans": [{"step": "604800s", "day_count": 7 * week_count}],
+        },
+        "history": {"price_per_mwh": as_series(price), "inflows_m3s": {"Lake": as_series(flow)}},
+        "long_term": plan,
+        "options": {"time_limit": "3600s"},
+    }
+
+
+def bulken(data: Path) -> "tuple[pd.Series[float], pd.Series[float]]":
+    """Weekly means, from Mondays, of SE2's price and of Bulken's flow scaled to the lake."""
+    flow = flows(data, "inflow_bulken_daily_1958_2020.csv", "bulken_m3s").tz_localize(ZONE)
+    both = (prices(data, "SE2").loc["2016-01-04":], flow.loc["1958-01-06":] * (15.3 / flow.loc[:"2015"].mean()))
+    price, flow = (it.loc[:"2020-12-27"].resample("W-MON", closed="left", label="left").mean().dropna() for it in both)
+    return price, flow
+
+
+def long_term(data: Path) -> Json:
+    strategies = [
+        {"id": "deterministic plan"},
+        {"id": "decision rules", "method": "METHOD_DECISION_RULES"},
+        {"id": "seasonal plan", "method": "METHOD_SEASONAL_PLAN"},
+        {"id": "SDP", "method": "METHOD_SDP"},
+    ]
+    return one_lake("2016-07-11", 233, *bulken(data), {"strategies": strategies})
+
+
+def fitted(data: Path) -> ScenarioModel:
+    """To Bulken's flow and SE2's price, with the link between them."""
+    price, flow = (it.resample("D").ffill() for it in bulken(data))
+    record = Record(
+        flow.index[0].date(), np.asarray(price.reindex(flow.index), float), {"Lake": np.asarray(flow, float)}
+    )
+    return fit_model(record, Choices()).model
+
+
+def correlation(data: Path, year_count: int = 40) -> Json:
+    """Years drawn from that model. The strategies learn it from 30 more years before them."""
+    weeks = pd.date_range("1990-01-01", periods=52 * (30 + year_count) + 1, freq=pd.DateOffset(weeks=1), tz=ZONE)
+    steps = Steps(np.array([int(week.timestamp()) for week in weeks]), ZoneInfo(ZONE))
+    drawn = sample_paths(fitted(data), steps, 1, seed=1)
+    assert drawn.price is not None
+    price, flow = (pd.Series(values, weeks[:-1]) for values in (drawn.price[0], drawn.inflow[0, 0]))
+    sdp = {"method": "METHOD_SDP", "node_count": 16}
+    strategies = [{"id": "independent", "ignore_correlation": True, **sdp}, {"id": "correlated", **sdp}]
+    plan = {"strategies": strategies, "period_step_count": 52, "plan_step_count": 104}
+    return one_lake(str(weeks[52 * 30].date()), 52 * year_count, price, flow, plan)

@@ -2,7 +2,7 @@
 
 The messages are in `headrace.v1`, pandas tables in `headrace.tables` and exchange orders in `headrace.orders`.
 `headrace.rules` applies decision rules. `headrace.files` and `headrace.shop` read users' files, and
-`headrace.workbook` writes a reply as one.
+`headrace.workbook` writes a reply as one. `headrace.backtest` runs a backtest in pieces.
 """
 
 import importlib
@@ -47,6 +47,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from headrace import backtest as backtest
     from headrace import files as files
     from headrace import orders as orders
     from headrace import rules as rules
@@ -58,6 +59,6 @@ else:
 
     def __getattr__(name: str) -> ModuleType:
         """Imports pandas only for those who ask for tables."""
-        if name in ("files", "orders", "rules", "shop", "tables", "what_if", "workbook"):
+        if name in ("backtest", "files", "orders", "rules", "shop", "tables", "what_if", "workbook"):
             return importlib.import_module(f"headrace.{name}")
         raise AttributeError(f"module 'headrace' has no attribute {name!r}")

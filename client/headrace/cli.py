@@ -17,7 +17,7 @@ import orjson
 from headrace import __version__, files, json_text, orders, printing, reading, schema, v1
 from headrace.calls import BaseClient, Fields
 from headrace.client import DEFAULT_RETRIES, Client
-from headrace.commands import console, exports, import_shop, init, read
+from headrace.commands import backtest, console, exports, import_shop, init, read
 from headrace.commands.console import UsageError
 from headrace.errors import (
     HeadraceError,
@@ -76,6 +76,11 @@ def _run(options: argparse.Namespace) -> None:
             reply = client.call(call, request, options.timeout, on_progress=show)
         out.write(printing.to_json(reply, indent=True) + b"\n")
     exports.write(options, request, reply)
+
+
+def _backtest(options: argparse.Namespace) -> None:
+    with _client(options) as client, _reserve_stdout() as out:
+        backtest.run(options, client, out)
 
 
 def _demo(options: argparse.Namespace) -> None:
@@ -159,6 +164,7 @@ def _parser() -> argparse.ArgumentParser:
         ("import-shop", import_shop.run, import_shop.arguments, import_shop.SUMMARY),
         ("serve", _serve, _serve_arguments, "serve gRPC and REST"),
         ("run", _run, _run_arguments, "make one call and print its reply as JSON"),
+        ("backtest", _backtest, _backtest_arguments, backtest.SUMMARY),
         ("demo", _demo, _demo_arguments, "run the four calls in a chain on an example river"),
         ("orders", _orders, _orders_arguments, "print bids as Nord Pool orders (not tried against the exchange)"),
         ("matrix", _matrix, _matrix_arguments, "print the bid matrix as CSV"),
@@ -201,6 +207,11 @@ def _run_arguments(parser: argparse.ArgumentParser) -> None:
     bar = "show a progress bar on stderr (default: if it is a terminal)"
     parser.add_argument("--progress", action=argparse.BooleanOptionalAction, default=sys.stderr.isatty(), help=bar)
     exports.arguments(parser)
+    _server_argument(parser)
+
+
+def _backtest_arguments(parser: argparse.ArgumentParser) -> None:
+    backtest.arguments(parser)
     _server_argument(parser)
 
 

@@ -40,7 +40,7 @@ class DailyBacktest(Model):
 
 class LongTermStrategy(Model):
     id: str = ""
-    method: Literal["deterministic_plan", "seasonal_plan", "decision_rules"] = "deterministic_plan"
+    method: Literal["deterministic_plan", "seasonal_plan", "sdp", "sddp", "decision_rules"] = "deterministic_plan"
     node_count: int = 10
     ignore_correlation: bool = False
     max_pass_count: int = 20

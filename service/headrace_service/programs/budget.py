@@ -23,6 +23,8 @@ class Budget:
     cores: int = 1
     started: float = field(default_factory=time.monotonic)
     watcher: Watcher | None = None
+    # Searches end by their own rules and never by patience, so that a busy machine gives the same answer.
+    repeatable: bool = False
 
     @property
     def elapsed(self) -> float:

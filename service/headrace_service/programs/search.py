@@ -76,8 +76,12 @@ class _Search:
         self._announce()
         if not self.solver.takes_integers or (self.best and not (self.aim.thorough or self.small)):
             return Outcome(self.best, self.bound)
-        patient = budget.capped(budget.elapsed + PATIENCE_SECONDS)
+        patient = budget if budget.repeatable else budget.capped(budget.elapsed + PATIENCE_SECONDS)
         self._improve_by_windows(patient.share(0.5))
+        if budget.repeatable and self.best and not self.aim.insist:
+            if not self.small:
+                return Outcome(self.best, self.bound)
+            self.gap = _WINDOW_GAP_SHARE * self.aim.gap
         self._enforce_broken(self.relaxed.values)
         while not self._close_enough():
             found = self._branch(patient if self.best and not self.aim.insist else budget, budget)

@@ -1,6 +1,6 @@
 """The value of water at the end, and how scenarios are weighed against each other."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,8 @@ from headrace_service.domain.outlook import Outlook
 from headrace_service.programs.linear import Linear
 from headrace_service.programs.program import Program, Solution
 from headrace_service.river.ledger import Ledger
+from headrace_service.river.reservoirs import Store
+from headrace_service.river.travel import passage
 from headrace_service.river.valuation import Planes
 
 # A scenario that does not count still gets this weight, so that its schedule is a sensible one.
@@ -34,6 +36,25 @@ def value_end_water(ledger: Ledger, planes: Planes, stored: Sequence[Linear], re
         ledger.program.require("cuts", least[scenarios] <= value / scale)
         value = least * scale
     ledger.earn(value.summed_into(outlook.last_cells, outlook.cell_count))
+
+
+def deter_last_floods(ledger: Ledger, planes: Planes, stores: Mapping[str, Store], flows: Mapping[str, Linear]) -> None:
+    """A gate gains nothing from cuts by what it has under way at the end, beyond the room that its destination has.
+
+    Cuts count that water as stored, and know no volume above full. In a short last step a gate could otherwise
+    empty a lake into a pond.
+    """
+    case, names = ledger.case, list(stores)
+    for way in case.network.waterways.values() if case.on_off and case.end_value.cuts else ():
+        if way.kind == "gate" and way.destination and way.delay and not case.end_value.exclude_water_in_transit:
+            gain = (planes.slopes[:, names.index(way.destination)] - planes.slopes[:, names.index(way.source)]).max()
+            if gain > way.cost_per_mm3:
+                store, last = stores[way.destination], case.outlook.last_cells
+                under_way = flows[way.id].mixed(passage(case, way.delay).left)
+                flood = ledger.program.add_columns(f"{way.id} flood", len(last))
+                beyond = (under_way + store.volume[last] - store.reservoir.max_volume_mm3) / store.unit
+                ledger.program.require(f"{way.id} flood", flood >= beyond)
+                ledger.steer((flood * (gain * store.unit)).summed_into(last, case.outlook.cell_count))
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,9 +63,8 @@ def _by_clock(course: Course, day: Steps, most: int) -> Floats:
     slots = (clock - clock[0] // SECONDS_PER_DAY * SECONDS_PER_DAY) // step
     taken, counts = np.unique(slots, return_counts=True)
     every = np.arange((len(midnights) - 1) * SECONDS_PER_DAY // step)
-    return np.interp(every, taken, np.bincount(slots, course.over(steps))[taken] / counts).reshape(
-        len(midnights) - 1, -1
-    )
+    means: Floats = np.interp(every, taken, np.bincount(slots, course.over(steps))[taken] / counts)
+    return means.reshape(len(midnights) - 1, -1)
 
 
 def _by_regression(prices: Floats, weekday: int, count: int) -> Floats:
@@ -95,8 +94,15 @@ def _features(levels: Floats, weekend: Bools) -> Floats:
 
 
 def _inflows(known: Happenings, day: Steps, count: int) -> Floats:
-    """The last whole day's inflow, changed as the river's inflow changed over two days on each past day."""
-    daily = known.inflow_over(calendar_steps(day.local(0), np.arange(-count - 3, 0)))
-    total = np.nan_to_num(daily.sum(axis=0))
-    change = np.divide(total[2:], total[:-2], out=np.ones(count), where=(total[:-2] > 0) & (total[2:] > 0))
-    return np.outer(np.clip(change, 1 / _MOST_INFLOW_CHANGE, _MOST_INFLOW_CHANGE), daily[:, -1])
+    """The last whole day's inflow, two days on: the river's total fades towards its usual level, and errs as it has."""
+    daily = known.inflow_over(calendar_steps(day.local(0), np.arange(-max(count, _FITTED_DAYS) - 3, 0)))
+    total = daily.sum(axis=0)
+    total, changes = total[np.isfinite(total)], np.zeros(count)
+    if len(total) >= 2 * WEEK and total.max() > 0:
+        logs = np.log(np.maximum(total, 0.01 * total.max()))
+        logs -= logs.mean()
+        kept = np.clip(logs[:-2] @ logs[2:] / max(logs[:-2] @ logs[:-2], 1e-12), 0, 1)
+        errors = (logs[2:] - kept * logs[:-2])[-count:]
+        changes[-len(errors) :] = errors - errors.mean()
+        changes += (kept - 1) * logs[-1]
+    return np.outer(np.clip(np.exp(changes), 1 / _MOST_INFLOW_CHANGE, _MOST_INFLOW_CHANGE), daily[:, -1])

@@ -61,8 +61,9 @@ def switching(case: Case, steps: Steps, before: State, schedule: Schedule) -> di
         short_runs += sum(seconds <= _SHORT_RUN_SECONDS for seconds in _ended_runs(steps, state, unit.running))
         if machine.sign > 0:
             best = _best_discharge(machine, unit)
-            running_hours += steps.hours @ unit.running
-            best_hours += steps.hours @ (unit.running & (np.abs(unit.discharge_m3s - best) <= _BEST_POINT_SHARE * best))
+            running_hours += float(steps.hours @ unit.running)
+            near = np.abs(unit.discharge_m3s - best) <= _BEST_POINT_SHARE * best
+            best_hours += float(steps.hours @ (unit.running & near))
     return {
         "start_count": starts,
         "short_run_count": short_runs,

@@ -1,7 +1,7 @@
 """What each long-term method plans for a period, and what it then tells the river to do in a step."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from headrace_service.domain.backtest import LongTermStrategy
 from headrace_service.domain.base import Floats
 from headrace_service.domain.coupling import EndValue
 from headrace_service.domain.horizon import Steps
+from headrace_service.domain.policy_options import SddpOptions, SdpOptions, SimulationOptions
 from headrace_service.domain.requests import (
     ComputeWaterValuesRequest,
     OptimizeDecisionRulesRequest,
@@ -20,8 +21,11 @@ from headrace_service.domain.watercourse import State
 from headrace_service.planning import decision_rules, mid_term, water_values
 from headrace_service.planning.backtest.seasons import expected, left_at_mean_price
 from headrace_service.planning.backtest.setting import Caller, Setting, usable
+from headrace_service.scenarios.lattices import Clustered, as_lattice, build_lattice
 from headrace_service.scenarios.paths import Paths
 
+_SDP_VOLUMES = 100
+_SIMULATED_PATHS = 20
 # A band that has only just got rules leaves them no room to react.
 _NARROWING = 0.9
 NARROWED = "In some periods the inflow band was too wide for any decision rules, and was narrowed."
@@ -53,7 +57,9 @@ class Planning:
 
     def check(self) -> None:
         method = self.strategy.method
-        if method == "decision_rules":
+        if method in ("sdp", "sddp"):
+            water_values.check(self._on_lattice(self._lattice()))
+        elif method == "decision_rules":
             decision_rules.check(self._rules_request())
         else:
             mid_term.check(SolveMidTermRequest(**self._on_forecast()))
@@ -64,7 +70,7 @@ class Planning:
             "seasonal_plan": self._by_its_values,
             "decision_rules": self._by_rules,
         }
-        return plans[self.strategy.method](caller)
+        return plans.get(self.strategy.method, self._by_lattice)(caller)
 
     def _shared(self) -> dict[str, Any]:
         end_value = left_at_mean_price(expected(self.paths)[0], self.steps)
@@ -85,6 +91,35 @@ class Planning:
         )
         values = caller.call(water_values.solve, request).water_values
         return lambda prices, inflows: Instruction(water_value=values[len(prices) - 1].end_value)
+
+    def _lattice(self) -> Clustered:
+        paths, count = self.paths, self.steps.count
+        if self.strategy.ignore_correlation:
+            paths = replace(paths, inflow=np.roll(paths.inflow, 1, axis=0))
+        return build_lattice(paths, self.steps.hours, [1] * count, [self.strategy.node_count] * count)
+
+    def _on_lattice(self, lattice: Clustered) -> ComputeWaterValuesRequest:
+        grid = self.strategy.method == "sdp"
+        return ComputeWaterValuesRequest(
+            **self._shared(),
+            lattice=as_lattice(lattice),
+            method="sdp" if grid else "sddp",
+            value_times=tuple(self.steps.times[1 : self.count + 1]),
+            sdp=SdpOptions(volume_count=_SDP_VOLUMES) if grid else SdpOptions(),
+            sddp=SddpOptions() if grid else SddpOptions(max_pass_count=self.strategy.max_pass_count),
+            simulation=SimulationOptions(path_count=_SIMULATED_PATHS),
+        )
+
+    def _by_lattice(self, caller: Caller) -> Policy:
+        lattice = self._lattice()
+        values = caller.call(water_values.solve, self._on_lattice(lattice)).water_values
+
+        def instruct(prices: Floats, inflows: Floats) -> Instruction:
+            step = len(prices) - 1
+            node, outside = _nearest_node(lattice.stages[step], prices[-1], inflows[-1])
+            return Instruction(water_value=values[step].by_node[node], outside=outside)
+
+        return instruct
 
     def _rules_request(self) -> OptimizeDecisionRulesRequest:
         return OptimizeDecisionRulesRequest(
@@ -112,3 +147,12 @@ class Planning:
             return Instruction(flows, outside=bool(outside.any()))
 
         return instruct
+
+
+def _nearest_node(stage: Paths, price: float, inflow: float) -> tuple[int, bool]:
+    """Measured in spreads among the nodes. Also says whether the outcome lies beyond them all."""
+    assert stage.price is not None
+    offsets = np.column_stack([stage.price[:, 0] - price, stage.inflow[:, :, 0].sum(axis=1) - inflow])
+    spreads = np.sqrt(stage.chances @ (offsets - stage.chances @ offsets) ** 2)
+    distances = ((offsets / np.where(spreads > 1e-9, spreads, np.inf)) ** 2).sum(axis=1)
+    return int(distances.argmin()), bool(((offsets.min(axis=0) > 1e-9) | (offsets.max(axis=0) < -1e-9)).any())

@@ -1,6 +1,5 @@
 """The months ahead, from a model fitted to what was known."""
 
-
 import numpy as np
 
 from headrace_service.domain.base import SECONDS_PER_DAY, Floats

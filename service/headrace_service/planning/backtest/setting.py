@@ -108,7 +108,7 @@ class Caller:
     def fresh_budget(self) -> Budget:
         limit = self.setting.case.options.time_limit
         seconds = min(limit.total_seconds() if limit else DEFAULT_SECONDS, self.budget.left)
-        return replace(self.budget.unwatched(), seconds=seconds, started=time.monotonic())
+        return replace(self.budget.unwatched(), seconds=seconds, started=time.monotonic(), repeatable=True)
 
     def attempt(self, solve: Callable[[Request, Budget], Result], request: Request) -> Result:
         budget = self.fresh_budget()
