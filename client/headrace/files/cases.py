@@ -22,6 +22,7 @@ from headrace.wording import ROOT, child, keyed, quoted, shown, suggest
 _MAX_NESTED_FILES = 8
 _FILE_NAME = re.compile(r".*\.[A-Za-z]{2,5}")
 _BOOLEANS = {"true": True, "yes": True, "false": False, "no": False}
+_NUMERIC_OPTIONS = ("scale", "past_days")
 _FAN_KEYS = ("price_per_mwh", "inflows_m3s", "probabilities")
 
 
@@ -157,8 +158,8 @@ class _Loader:
         if not isinstance(value, dict):
             return value
         known, result = reading.spellings(kind), _without(value)
-        if kind is v1.Horizon.DESCRIPTOR:
-            place = replace(place, zone=_zone(value))
+        if "time_zone" in known:
+            place = replace(place, zone=_zone(value) or place.zone)
         for key in sorted(value.keys() & known.keys(), key=lambda key: (key != "horizon", key)):
             result[key] = self.field(known[key], value[key], place.at(child(place.path, known[key].name)))
             if key == "horizon":
@@ -212,7 +213,10 @@ class _Loader:
 
     def table(self, reference: dict[str, Any], place: _Place, steps: fans.Steps | None) -> fans.Scenarios:
         self.refuse_repeats(reference, place)
-        options = {key: yaml_text.number(it) if key in ("scale", "past_days") else it for key, it in reference.items()}
+        options = {
+            key: yaml_text.number(Plain(it)) if key in _NUMERIC_OPTIONS and isinstance(it, str) else it
+            for key, it in reference.items()
+        }
         name = self.shelf.locate(str(options.pop("file")), place.files[-1])
         return self.shelf.scenarios(name, options, place.zone, steps=steps)
 

@@ -98,13 +98,20 @@ def _settle_repeats(starts: list[tuple[int, int]]) -> list[int | None]:
             chosen.extend(first if first == second else None for first, second in run)
             continue
         before, after = starts[max(len(chosen) - 1, 0)], starts[min(len(chosen) + len(run), len(starts) - 1)]
-        newest_first, seen = after[0] < before[0], set()
-        # A file that opens in the second of the two hours has each time once.
-        opens_late = not chosen and len(set(run)) == len(run) < len(starts) and not newest_first
-        for pair in run:
-            chosen.append(pair[opens_late or (pair in seen) != newest_first])
-            seen.add(pair)
+        way = -1 if after[0] < before[0] else 1
+        opens_file = len(run) < len(starts) and len(chosen) == (0 if way == 1 else len(starts) - len(run))
+        chosen.extend(_in_order(run[::way], opens_file=opens_file)[::way])
     return chosen
+
+
+def _in_order(run: list[tuple[int, int]], *, opens_file: bool) -> list[int]:
+    """Oldest first. The second hour begins where the times fall back, unless the rows are sorted by the clock."""
+    falls = [index for index in range(1, len(run)) if run[index] <= run[index - 1]]
+    if len(falls) > 1:
+        firsts = {pair: index for index, pair in reversed(list(enumerate(run)))}
+        return [pair[firsts[pair] != index] for index, pair in enumerate(run)]
+    second = falls[0] if falls else 0 if opens_file else len(run)
+    return [pair[index >= second] for index, pair in enumerate(run)]
 
 
 def _end(start: int, period: Period, zone: tzinfo | None, place: str) -> int | None:

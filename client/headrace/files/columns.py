@@ -4,7 +4,8 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from itertools import takewhile
 
 from headrace.files import numbers
 from headrace.files.faults import FileError, Note, listed, too_large
@@ -30,6 +31,7 @@ class Column:
     read: Callable[[Options, Note], list[Reading]]
     size: int
     is_aside: bool = False
+    is_empty: bool = False
 
 
 def ready(label: str, readings: list[Reading], *, is_aside: bool) -> Column:
@@ -40,6 +42,7 @@ def of_table(table: Table) -> list[Column]:
     width = max(len(cells) for _, cells in table.rows)
     if width * len(table.rows) > 2 * MAX_CELLS:
         raise too_large(f"{MAX_CELLS:,} cells")
+    _check_widths(table)
     timing = Timing.of(table, width)
     cells = {index: [at(row, index) for _, row in table.rows] for index in range(width) if index not in timing.used}
     keys = [index for index in cells if _is_key(timing, index, cells[index])]
@@ -60,6 +63,14 @@ def of_table(table: Table) -> list[Column]:
             unnamed = bool(table.header) and not heading and index < timing.start
             is_aside = table.is_aside or unnamed or "Sequence 2" in parts or bool(set(words(heading)) & _FLAGS)
             columns.append(Column(label, partial(reader.read, index), len(rows), is_aside))
+    spoken_for = {*timing.used, *keys, *valued}
+    headed = list(takewhile(bool, table.header[timing.start :]))  # Notes stand beyond an empty heading.
+    for index in range(timing.start, timing.start + len(headed)):
+        heading = timing.heading(index)
+        is_known = {*words(heading)} & {*_FLAGS, "intraday", "bzn"} or index in spoken_for
+        if not is_known and not table.is_aside:
+            read = partial(_Reader(timing, table.rows, valued).read, index)
+            columns.append(Column(heading, read, len(table.rows), is_aside=True, is_empty=True))
     return columns
 
 
@@ -103,7 +114,6 @@ class _Reader:
     def read(self, index: int, options: Options, note: Note) -> list[Reading]:
         table = self.timing.table
         places = [table.place(number) for number, _ in self.rows]
-        self._check_widths()
         if options not in self.periods:
             self.periods[options] = self.timing.periods(self.rows, options, note)
         cells = [at(row, index) for _, row in self.rows]
@@ -115,22 +125,26 @@ class _Reader:
             elif value is not None:
                 mend = 'Clear it, or if the file keeps winter time all year, set `time_zone` to one such as "UTC+1".'
                 raise FileError(f"has a value {place}, in the hour that the clocks skip. {mend}", "INCONSISTENT")
-        return whole_days(readings, note) if self.timing.heading(self.timing.start) == "Tidspunkt" else readings
+        is_from_nve = self.timing.heading(self.timing.start).lower() == "tidspunkt"
+        return whole_days(readings, note) if is_from_nve else readings
+
+    @cached_property
+    def _marks_shown(self) -> set[str]:
+        return numbers.marks_shown([at(row, index) for _, row in self.rows[:50] for index in self.valued[:50]])
 
     def _usual_mark(self, cells: list[numbers.Cell]) -> str | None:
         """For a column whose numbers all look like 1.234."""
-        shown = numbers.marks_shown([at(row, index) for _, row in self.rows[:50] for index in self.valued[:50]])
         usual = self.timing.table.grid.decimal
-        if len(shown) == 1:
-            return shown.pop()
+        if len(self._marks_shown) == 1:
+            return min(self._marks_shown)
         return usual or ("." if all("." in text(cell) for cell in cells if cell != "") else None)
 
-    def _check_widths(self) -> None:
-        table = self.timing.table
-        for number, cells in self.rows if table.header else ():
-            if len(cells) > len(table.header) and numbers.is_number(cells[len(table.header)]):
-                mend = "Give its column a heading, or if commas part the cells, write decimals with a point."
-                raise FileError(f"has a number {table.place(number)} beyond its last heading. {mend}")
+
+def _check_widths(table: Table) -> None:
+    for number, cells in table.rows if table.header and not table.is_aside else ():
+        if len(cells) > len(table.header) and numbers.is_number(cells[len(table.header)]):
+            mend = "Give its column a heading, or if commas part the cells, write decimals with a point."
+            raise FileError(f"has a number {table.place(number)} beyond its last heading. {mend}")
 
 
 def whole_days(readings: list[Reading], note: Note) -> list[Reading]:
@@ -160,13 +174,25 @@ def matching(columns: Sequence[Column], wanted: str | None, note: Note) -> list[
     found = [column for column in columns if column.label == wanted]
     found = found or [column for column in columns if asked and words(column.label) == words(wanted or "")]
     found = found or [column for column in columns if asked <= set(words(column.label))]
+    found = found or [column for column in columns if all(_ends_a_word(word, column.label) for word in asked)]
     if not found:
         labels = listed(column.label for column in columns)
         raise FileError(f"has no series {quoted(wanted or '')}. Set `column` to one of {labels}.", "UNKNOWN_ID")
-    main = [column for column in found if not column.is_aside] or found
-    if any(re.search("Sequence [2-9]", column.label) for column in found if column not in main):
+    main = [column for column in found if not column.is_aside]
+    if not (main or asked):
+        labels = listed(column.label for column in found)
+        raise FileError(f"has no values, unless they are under {labels}. Name one with `column`.", "MISSING")
+    main = main or found
+    if empty := [column.label for column in found if column.is_empty and not main[0].is_aside]:
+        note(f"has no numbers under {listed(empty)}, which was left out.")
+    if any(re.search("Sequence [2-9]", column.label) for column in found if column.is_aside and not main[0].is_aside):
         note('also has a second auction, which was left out. Add "Sequence 2" to `column` to read that.')
     return main
+
+
+def _ends_a_word(word: str, label: str) -> bool:
+    """Such as eur in SPOTPRICEEUR."""
+    return any(each == word or (len(word) > 2 and word.isalpha() and each.endswith(word)) for each in words(label))
 
 
 def one(columns: Sequence[Column], wanted: str | None, note: Note) -> Column:

@@ -66,10 +66,10 @@ def rows_of(numbered: Iterable[tuple[int, Iterable[object]]], spent: int = 0) ->
 def from_text(text: str) -> Grid:
     """The delimiter is the one that sets the most times apart from numbers."""
     lines = text.split("\n")
-    if all(line[:1] == '"' == line[-1:] and '""' in line for line in lines[:3]):
+    if all(line[:1] == '"' == line[-1:] for line in lines[:3] if line):
         # A spreadsheet that took the file for one column has put each line in quotes.
         whole = [cells for _, cells in _split(lines, ",")]
-        lines = [cells[0] for cells in whole if cells] if max(map(len, whole)) == 1 else lines
+        lines = ["".join(cells) for cells in whole] if max(map(len, whole)) == 1 else lines
     sample = [line for line in lines if line.strip()][:200]
     delimiter = max(";\t,| ", key=lambda each: _fit(sample, each))
     return Grid(rows_of(_split(lines, delimiter)), decimal={";": ",", "|": None, "\t": None}.get(delimiter, "."))

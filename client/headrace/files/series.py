@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 from headrace import reading, v1
 from headrace.files import columns, documents, entsoe, grids, intervals, layout, sources
 from headrace.files.columns import Column
-from headrace.files.faults import UNNAMED, FileError, Note, about, warn
+from headrace.files.faults import UNNAMED, FileError, Note, about, too_large, warn
 from headrace.files.options import Options, ReadOptions
 from headrace.files.sources import Files
 from headrace.wording import quoted
@@ -89,12 +89,14 @@ def _in_grids(found: list[grids.Grid], note: Note) -> list[Column]:
 
 def chosen(found: list[Column], options: Options, note: Note, *, many: bool) -> dict[str, list[intervals.Piece]]:
     wanted = columns.matching(found, options.column, note) if many else [columns.one(found, options.column, note)]
-    series = {}
+    series, room = {}, grids.MAX_CELLS
     for column in wanted:
         try:
             series[column.label] = intervals.pieces(column.read(options, note), options, note)
         except FileError as error:
             raise FileError(f"({quoted(column.label)}) {error}" if many else str(error), error.reason) from None
+        if (room := room - len(series[column.label])) < 0:
+            raise too_large(f"{grids.MAX_CELLS:,} values")
         if (unit := _OTHER_UNITS.search(column.label)) and options.scale == 1:
             note(f"has values in {unit[0]}, and requests are in MWh and m3/s. Convert them with `scale`.")
     return series

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import time, tzinfo
+from datetime import time, timedelta, tzinfo
 
 from headrace.files import clocks, stamps
 from headrace.files.faults import FileError, Note
@@ -13,6 +13,7 @@ from headrace.files.numbers import Cell
 from headrace.files.options import Options
 from headrace.wording import quoted
 
+_DAY = timedelta(days=1)
 _END = {"end", "ending", "to", "till", "til", "until", "slut", "slutt", "stop"}
 _HOUR = {"hour", "hours", "hr", "time", "timme", "tid", "tunti", "stunde", "kl", "klokke", "klockan", "he"}
 
@@ -86,7 +87,7 @@ class Timing:
         if zone is None and all(not start.zone and start.wall.time() == time() for start, _ in periods):
             zone = clocks.MARKET_ZONE
             note("has dates and no time zone. They were read as days in CET/CEST, which `time_zone` can change.")
-        return clocks.seconds(periods, places, zone)
+        return clocks.seconds(periods if options.times_mark == "end" else _with_day_ends(periods), places, zone)
 
     def _zone(self, heading: str, options: Options, note: Note) -> tzinfo | None:
         stated = clocks.zone_named_in(heading)
@@ -110,6 +111,16 @@ class Timing:
             return texts
         ends = [text(at(cells, self.end)) for _, cells in rows]
         return [f"{start} - {end}" if end else start for start, end in zip(texts, ends, strict=True)]
+
+
+def _with_day_ends(periods: list[stamps.Period]) -> list[stamps.Period]:
+    """Where dates mostly follow each other, each lasts until the next midnight, be that 23 or 25 hours away."""
+    days = {start.wall for start, _ in periods}
+    if any(end or start.zone or start.wall.time() != time() for start, end in periods):
+        return periods
+    if 2 * sum(day + _DAY in days for day in days) < len(days):
+        return periods
+    return [(start, start._replace(wall=start.wall + _DAY)) for start, _ in periods]
 
 
 def _dates_only(cells: list[Cell]) -> bool:
