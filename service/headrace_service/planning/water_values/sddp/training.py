@@ -103,6 +103,7 @@ class Training:
         while True:
             found = self.go_forward(found, budget)
             self._note(found)
+            budget.tell("making cuts", gap=max(float(np.mean(self._gaps[-_RECENT_PASSES:])), 0.0) / self._scale)
             states, stalled = found.states, self._stalled()
             if stalled or self._looks_done():
                 if not self._widened:
