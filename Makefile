@@ -2,14 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+ON_PATH := PATH="$(abspath $(BIN)):$$PATH"
 
-.PHONY: demo test serve stubs lint format lock install-check
+.PHONY: demo test serve stubs lint format lock install-check image-check typescript-check breaking checks
 
 demo: $(VENV)/.test
 	@$(BIN)/headrace demo --report demo-report.html
 
 test: $(VENV)/.test
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 serve: $(VENV)/.test
 	$(BIN)/headrace serve $(ARGS)
@@ -24,7 +25,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/hadolint Dockerfile
-	$(BIN)/kubernetes-validate --strict deploy/deployment.yaml deploy/service.yaml
+	$(ON_PATH) scripts/check-deploy.sh
 
 format: $(VENV)/.dev
 	$(BIN)/ruff check --fix-only .
@@ -37,6 +38,17 @@ lock: $(VENV)/.dev
 install-check: $(VENV)/.dev
 	UV=$(abspath $(BIN)/uv) PYTHON=$(abspath $(BIN)/python) scripts/check-install.sh
 
+image-check: $(VENV)/.dev
+	$(BIN)/python scripts/check_image.py
+
+typescript-check: $(VENV)/.dev
+	$(ON_PATH) scripts/check-typescript.sh
+
+breaking: $(VENV)/.dev
+	$(ON_PATH) scripts/check-breaking.sh $(AGAINST)
+
+checks: lint install-check image-check typescript-check breaking
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Headrace needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
@@ -46,5 +58,6 @@ $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/python
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt --editable '.[dev]'
 	@touch $(VENV)/.test $@

@@ -1,9 +1,7 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
-  - deployment.yaml
-  - service.yaml
-images:
-  # Add newName with the place that you pushed the image to.
-  - name: headrace
-    newTag: 0.1.0
+  - base
+# For both overlays at once, list components/monitoring and components/dask before the image.
+components:
+  - components/image

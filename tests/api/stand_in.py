@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict
 
 from headrace_service.api.calls import CALLS, Call
 from headrace_service.domain.faults import Findings, keyed
+from headrace_service.planning.parallel import spread
 
 MODULE = "tests.api.stand_in"
 PLANNED = ("SolveMidTerm", "OptimizeBids", "RunBacktest")
@@ -104,6 +105,10 @@ def check(request):
     findings.refuse_if_any()
 
 
+def whose_process(shared, task, budget):
+    return str(os.getpid())
+
+
 def solve(request, budget):
     """Reports the budget's cores as the objective, its seconds as the bound, and the process id as a warning."""
     check(request)
@@ -127,6 +132,8 @@ def solve(request, budget):
         (Path(folder) / f"{os.getpid()}.held").touch()
         while not (Path(folder) / "release").exists():
             time.sleep(0.01)
+    if order == "spread":
+        return Result(Report("optimal", 0, 0, spread(whose_process, None, range(4), budget)), [])
     if isinstance(request, RunBacktestRequest):
         return BacktestResult([str(budget.seconds)])
     power = np.tile(request.forecast.price_per_mwh.values, max(request.options.seed, 1))

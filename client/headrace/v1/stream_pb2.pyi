@@ -39,6 +39,9 @@ class StreamRequest(_message.Message):
     BUILD_SCENARIO_TREE_FIELD_NUMBER: _builtins.int
     VALIDATE_FIELD_NUMBER: _builtins.int
     RUN_BACKTEST_FIELD_NUMBER: _builtins.int
+    FIT_SCENARIO_MODEL_FIELD_NUMBER: _builtins.int
+    GENERATE_SCENARIOS_FIELD_NUMBER: _builtins.int
+    BUILD_LATTICE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def solve_mid_term(self) -> _mid_term_pb2.SolveMidTermRequest: ...
     @_builtins.property
@@ -55,6 +58,12 @@ class StreamRequest(_message.Message):
     def validate(self) -> _validation_pb2.ValidateRequest: ...
     @_builtins.property
     def run_backtest(self) -> _backtest_pb2.RunBacktestRequest: ...
+    @_builtins.property
+    def fit_scenario_model(self) -> _scenarios_pb2.FitScenarioModelRequest: ...
+    @_builtins.property
+    def generate_scenarios(self) -> _scenarios_pb2.GenerateScenariosRequest: ...
+    @_builtins.property
+    def build_lattice(self) -> _scenarios_pb2.BuildLatticeRequest: ...
     def __init__(
         self,
         *,
@@ -66,12 +75,15 @@ class StreamRequest(_message.Message):
         build_scenario_tree: _scenarios_pb2.BuildScenarioTreeRequest | None = ...,
         validate: _validation_pb2.ValidateRequest | None = ...,
         run_backtest: _backtest_pb2.RunBacktestRequest | None = ...,
+        fit_scenario_model: _scenarios_pb2.FitScenarioModelRequest | None = ...,
+        generate_scenarios: _scenarios_pb2.GenerateScenariosRequest | None = ...,
+        build_lattice: _scenarios_pb2.BuildLatticeRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "request", b"request", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term", "validate", b"validate"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_lattice", b"build_lattice", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "fit_scenario_model", b"fit_scenario_model", "generate_scenarios", b"generate_scenarios", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "request", b"request", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term", "validate", b"validate"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "request", b"request", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term", "validate", b"validate"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_lattice", b"build_lattice", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "fit_scenario_model", b"fit_scenario_model", "generate_scenarios", b"generate_scenarios", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "request", b"request", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term", "validate", b"validate"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["solve_mid_term", "compute_water_values", "optimize_bids", "allocate_production", "optimize_decision_rules", "build_scenario_tree", "validate", "run_backtest"]  # noqa: Y015
+    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["solve_mid_term", "compute_water_values", "optimize_bids", "allocate_production", "optimize_decision_rules", "build_scenario_tree", "validate", "run_backtest", "fit_scenario_model", "generate_scenarios", "build_lattice"]  # noqa: Y015
     _WhichOneofArgType_request: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_request) -> _WhichOneofReturnType_request | None: ...
 
@@ -92,6 +104,9 @@ class StreamResponse(_message.Message):
     BUILD_SCENARIO_TREE_FIELD_NUMBER: _builtins.int
     VALIDATE_FIELD_NUMBER: _builtins.int
     RUN_BACKTEST_FIELD_NUMBER: _builtins.int
+    FIT_SCENARIO_MODEL_FIELD_NUMBER: _builtins.int
+    GENERATE_SCENARIOS_FIELD_NUMBER: _builtins.int
+    BUILD_LATTICE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def progress(self) -> Global___Progress: ...
     @_builtins.property
@@ -110,6 +125,12 @@ class StreamResponse(_message.Message):
     def validate(self) -> _validation_pb2.ValidateResponse: ...
     @_builtins.property
     def run_backtest(self) -> _backtest_pb2.RunBacktestResponse: ...
+    @_builtins.property
+    def fit_scenario_model(self) -> _scenarios_pb2.FitScenarioModelResponse: ...
+    @_builtins.property
+    def generate_scenarios(self) -> _scenarios_pb2.GenerateScenariosResponse: ...
+    @_builtins.property
+    def build_lattice(self) -> _scenarios_pb2.BuildLatticeResponse: ...
     def __init__(
         self,
         *,
@@ -122,12 +143,15 @@ class StreamResponse(_message.Message):
         build_scenario_tree: _scenarios_pb2.BuildScenarioTreeResponse | None = ...,
         validate: _validation_pb2.ValidateResponse | None = ...,
         run_backtest: _backtest_pb2.RunBacktestResponse | None = ...,
+        fit_scenario_model: _scenarios_pb2.FitScenarioModelResponse | None = ...,
+        generate_scenarios: _scenarios_pb2.GenerateScenariosResponse | None = ...,
+        build_lattice: _scenarios_pb2.BuildLatticeResponse | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "progress", b"progress", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term", "update", b"update", "validate", b"validate"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_lattice", b"build_lattice", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "fit_scenario_model", b"fit_scenario_model", "generate_scenarios", b"generate_scenarios", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "progress", b"progress", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term", "update", b"update", "validate", b"validate"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "progress", b"progress", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term", "update", b"update", "validate", b"validate"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocate_production", b"allocate_production", "build_lattice", b"build_lattice", "build_scenario_tree", b"build_scenario_tree", "compute_water_values", b"compute_water_values", "fit_scenario_model", b"fit_scenario_model", "generate_scenarios", b"generate_scenarios", "optimize_bids", b"optimize_bids", "optimize_decision_rules", b"optimize_decision_rules", "progress", b"progress", "run_backtest", b"run_backtest", "solve_mid_term", b"solve_mid_term", "update", b"update", "validate", b"validate"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_update: _TypeAlias = _typing.Literal["progress", "solve_mid_term", "compute_water_values", "optimize_bids", "allocate_production", "optimize_decision_rules", "build_scenario_tree", "validate", "run_backtest"]  # noqa: Y015
+    _WhichOneofReturnType_update: _TypeAlias = _typing.Literal["progress", "solve_mid_term", "compute_water_values", "optimize_bids", "allocate_production", "optimize_decision_rules", "build_scenario_tree", "validate", "run_backtest", "fit_scenario_model", "generate_scenarios", "build_lattice"]  # noqa: Y015
     _WhichOneofArgType_update: _TypeAlias = _typing.Literal["update", b"update"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_update) -> _WhichOneofReturnType_update | None: ...
 

@@ -35,6 +35,7 @@ class Dispatcher:
         self.calls, self.settings, self.ready = calls, settings, False
         modules = [(call.models_module, call.planner_module) for call in calls.values() if call.planner_module]
         preload = [jobs.__name__, *(name for pair in modules for name in pair)]
+        preload += ["headrace_service.runtime.cluster"] if settings.dask_scheduler else []
         self.pool = WorkerPool(settings.worker_count + 1, preload, settings.memory_bytes)
         self.turns = Turns(settings.worker_count, settings.max_waiting)
         self.metrics = Metrics(self.pool, self.turns, calls)
@@ -99,7 +100,7 @@ class Dispatcher:
     ) -> bytes:
         """The encoded reply. Raises HeadraceError. Cancelling it stops the solve."""
         call = Call(visit.record.call) if chore else self.calls[visit.record.call]
-        job = jobs.Job(call, visit.transport, body, visit.timing, chore)
+        job = jobs.Job(call, visit.transport, body, visit.timing, chore, self.settings.dask_scheduler)
         if not chore:
             require_implemented(call)
         async with visit.telling(send):

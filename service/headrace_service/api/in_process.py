@@ -12,7 +12,7 @@ from headrace.streaming import OnProgress
 from headrace_service.api import limits
 from headrace_service.api.answering import answer, require_implemented
 from headrace_service.api.calls import CALLS, Call
-from headrace_service.api.watching import Relay, Reply, Stage
+from headrace_service.api.watching import Note, Relay, Stage
 from headrace_service.runtime.container import available_cores
 from headrace_service.runtime.deadlines import budget_until, deadline_after
 
@@ -30,7 +30,7 @@ def call(
     budget = budget_until(deadline, available_cores())
     limit = min(budget.seconds, limits.time_limit(calls[name], message) or limits.default_seconds(calls[name]))
 
-    def tell(note: Stage | Reply) -> None:
+    def tell(note: Note) -> None:
         if on_progress and isinstance(note, Stage):
             on_progress(note.progress(budget.elapsed, limit))
 

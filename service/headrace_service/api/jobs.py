@@ -1,6 +1,7 @@
 """A call as a worker sees it: bytes in, bytes out, so the event loop neither decodes nor encodes."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -13,9 +14,10 @@ from headrace.wording import ROOT
 from headrace_service.api import encoding, limits
 from headrace_service.api.answering import answer, refusal
 from headrace_service.api.calls import Call
-from headrace_service.api.watching import Relay, Reply, duration, report_in
+from headrace_service.api.watching import Relay, Reply, Setback, duration, report_in
 from headrace_service.domain.faults import Reason
 from headrace_service.programs.budget import Budget
+from headrace_service.programs.teams import Cluster
 from headrace_service.runtime.deadlines import Timing, budget_until
 from headrace_service.runtime.working import send_note
 
@@ -35,6 +37,7 @@ class Job:
     body: bytes
     timing: Timing
     chore: Chore | None = None
+    dask_scheduler: str | None = None
 
 
 @dataclass(frozen=True)
@@ -56,8 +59,9 @@ def perform(job: Job, cores: int) -> Reply | HeadraceError:
     send_note(Ends(end))
     relay = Relay(send_note, partial(_cut_short, job))
     try:
-        with relay.running(min(end, budget.started + budget.seconds)):
-            return _sent(job, answer(job.call, message, faults, replace(budget, watcher=relay)))
+        with relay.running(min(end, budget.started + budget.seconds)), _cluster(job, relay) as cluster:
+            budget = replace(budget, watcher=relay, cluster=cluster)
+            return _sent(job, answer(job.call, message, faults, budget))
     except HeadraceError as error:
         return error
 
@@ -94,6 +98,14 @@ def _budget(job: Job, request: Message, cores: int) -> tuple[Budget, float]:
         return budget, budget.started + limits.default_seconds(job.call)
     end = job.timing.arrived + limit
     return budget.capped(max(end - budget.started, _LEAST_SECONDS)), end
+
+
+def _cluster(job: Job, relay: Relay) -> AbstractContextManager[Cluster | None]:
+    if job.dask_scheduler is None:
+        return nullcontext()
+    from headrace_service.runtime.cluster import DaskCluster, connection_to
+
+    return DaskCluster(connection_to(job.dask_scheduler), partial(relay.pass_on, Setback("dask_lost")))
 
 
 def _cut_short(job: Job, result: object) -> Reply:

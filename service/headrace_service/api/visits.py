@@ -11,7 +11,7 @@ from contextlib import asynccontextmanager, suppress
 from headrace import v1
 from headrace.errors import REQUEST_ID_KEY
 from headrace_service.api.jobs import Ends, Transport
-from headrace_service.api.watching import HEARTBEAT_SECONDS, Reply, Stage
+from headrace_service.api.watching import HEARTBEAT_SECONDS, Note, Reply, Setback, Stage
 from headrace_service.runtime.deadlines import Timing
 from headrace_service.runtime.records import Record
 
@@ -53,13 +53,15 @@ class Visit:
         self.aborted = True
         self._expire_at(0.0)
 
-    def note(self, note: Ends | Stage | Reply) -> None:
+    def note(self, note: Ends | Note) -> None:
         if isinstance(note, Ends):
             self._end = note.at
             self._expire_at(self.timing.kill_time(note.at))
         elif isinstance(note, Reply):
             self.kept = note
             self._changed.set()
+        elif isinstance(note, Setback):
+            self.record.reason = note.reason
         elif note != self._stage:
             self._stage = note
             self._changed.set()

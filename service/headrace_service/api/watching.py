@@ -48,10 +48,20 @@ class Reply:
     gap: float | None = None
 
 
+@dataclass(frozen=True)
+class Setback:
+    """For the log and metrics: something went wrong that the call got over."""
+
+    reason: str
+
+
+Note = Stage | Reply | Setback
+
+
 class Relay:
     """A budget's watcher. `finish` makes a reply of a planner's result. Without it, no answer is kept."""
 
-    def __init__(self, send: Callable[[Stage | Reply], None], finish: Callable[[object], Reply] | None = None) -> None:
+    def __init__(self, send: Callable[[Note], None], finish: Callable[[object], Reply] | None = None) -> None:
         self._send, self._finish = send, finish
         self._stage = Stage("solving")
         self._answer: Callable[[], object] | None = None
@@ -79,7 +89,7 @@ class Relay:
         while not self._closed.wait(_TICK_SECONDS):
             now, stage, answer = time.monotonic(), self._stage, self._answer
             if stage != told or now >= beat:
-                self._pass_on(stage)
+                self.pass_on(stage)
                 told, beat = stage, now + HEARTBEAT_SECONDS - _TICK_SECONDS
             if answer and answer is not kept and now >= min(due, end):
                 self._pass_on_answer(answer)
@@ -88,11 +98,11 @@ class Relay:
     def _pass_on_answer(self, answer: Callable[[], object]) -> None:
         try:
             if self._finish:
-                self._pass_on(self._finish(answer()))
+                self.pass_on(self._finish(answer()))
         except Exception:  # Such as a plan on the way that fails its replay.
             log.debug("An answer could not be kept.", exc_info=True)
 
-    def _pass_on(self, note: Stage | Reply) -> None:
+    def pass_on(self, note: Note) -> None:
         with self._sending:
             if not self._closed.is_set():
                 self._send(note)

@@ -1,10 +1,11 @@
-"""Independent solves on all cores. Solvers release the interpreter's lock, so threads will do."""
+"""Independent solves on all cores, or on a cluster. Solvers release the interpreter's lock, so threads will do."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from headrace_service.programs.budget import Budget
+from headrace_service.programs.teams import Make, Tasks, Team
 
 Task = TypeVar("Task")
 Shared = TypeVar("Shared")
@@ -24,4 +25,28 @@ def spread(
     work: Callable[[Shared, Task, Budget], Answer], shared: Shared, tasks: Iterable[Task], budget: Budget
 ) -> list[Answer]:
     """As `in_parallel`, for work that may go to other machines: a module's function, on values that can be pickled."""
-    return in_parallel(lambda task: work(shared, task, budget), tasks, budget)
+    numbered = {number: (task,) for number, task in enumerate(tasks)}
+    return open_team(_as_it_is, shared, budget, worth_sending=len(numbered) > 1).ask(work, numbered, budget)
+
+
+def open_team(make: Make, shared: object, budget: Budget, *, worth_sending: bool) -> Team:
+    return budget.cluster.team(make, shared) if budget.cluster and worth_sending else LocalTeam(make, shared)
+
+
+class LocalTeam:
+    def __init__(self, make: Make, shared: object) -> None:
+        self._make, self._shared = make, shared
+        self._members: dict[int, Any] = {}
+
+    def member(self, number: int, budget: Budget) -> Any:
+        if number not in self._members:
+            self._members[number] = self._make(self._shared, number, budget)
+        return self._members[number]
+
+    def ask(self, work: Callable[..., Answer], tasks: Tasks, budget: Budget) -> list[Answer]:
+        members = {number: self.member(number, budget) for number in tasks}  # Building holds the interpreter's lock.
+        return in_parallel(lambda number: work(members[number], *tasks[number], budget), tasks, budget)
+
+
+def _as_it_is(shared: Shared, number: int, budget: Budget) -> Shared:
+    return shared

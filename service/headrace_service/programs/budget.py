@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Protocol, Self
 
+from headrace_service.programs.teams import Cluster
+
 
 class Watcher(Protocol):
     """Both methods return at once, and may be called from any thread."""
@@ -25,6 +27,7 @@ class Budget:
     watcher: Watcher | None = None
     # Searches end by their own rules and never by patience, so that a busy machine gives the same answer.
     repeatable: bool = False
+    cluster: Cluster | None = None
 
     @property
     def elapsed(self) -> float:

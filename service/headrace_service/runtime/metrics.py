@@ -24,7 +24,7 @@ class Metrics:
         self._registry = CollectorRegistry()
         self._calls = self._counter("calls", "Calls that have ended.", "call", "transport", "code")
         self._answers = self._counter("answers", "Replies, by their report's status.", "call", "status")
-        self._setbacks = self._counter("setbacks", "Calls that were turned away or cut short.", "call", "reason")
+        self._setbacks = self._counter("setbacks", "Calls that met trouble.", "call", "reason")
         self._seconds = self._histogram("call_seconds", "From arrival to answer.", _SECONDS)
         self._waits = self._histogram("wait_seconds", "From arrival until a worker took the call.", _SECONDS)
         self._solves = self._histogram("solve_seconds", "The time in a worker.", _SECONDS)

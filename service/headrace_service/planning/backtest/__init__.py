@@ -71,7 +71,7 @@ class _Piece:
 
     def run(self, end: int, seconds: float) -> None:
         budget, longest = self.budget, 0.0
-        singly = budget.cores == 1 and min(seconds, budget.seconds) < math.inf
+        singly = budget.cores == 1 and not budget.cluster and min(seconds, budget.seconds) < math.inf
         while self.progress.done < end and self.failure is None:
             budget.tell("replaying history", done=self.progress.done / end)
             started = budget.elapsed

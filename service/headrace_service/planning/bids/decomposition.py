@@ -6,31 +6,31 @@ the branches' optima bound what any bids can earn. In the last rounds the branch
 time, so that the orders come to fit schedules that can be run.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from headrace_service.domain.base import Floats
 from headrace_service.planning.bids.auction import Auction
-from headrace_service.planning.bids.branch import Branch, Response, Seller, Spike
+from headrace_service.planning.bids.branch import Response, Seller
 from headrace_service.planning.bids.fitting import OrderFitter
-from headrace_service.planning.parallel import in_parallel
+from headrace_service.planning.bids.sellers import Outline, last_basis, outline, respond_from
 from headrace_service.programs.budget import Budget
 from headrace_service.programs.linear import applied
+from headrace_service.programs.teams import Tasks, Team
 from headrace_service.river.objective import risk_weights
 
 # The pull's cost for each MWh when a branch strays by all its capacity, in spreads of the price among scenarios.
 STIFFNESS = 2.0
 
-Ask = Callable[[Seller, Floats, Floats, float, Budget], Response]
-
 
 class Decomposition:
-    def __init__(self, auction: Auction, branches: Sequence[Branch]) -> None:
+    def __init__(self, auction: Auction, team: Team, budget: Budget) -> None:
         desk, outlook = auction.desk, auction.desk.case.outlook
-        self.auction, self.branches = auction, branches
-        self.sellers: list[Seller] = [*branches, *([] if desk.may_overcommit else [Spike(auction)])]
+        self.auction, self.team, count = auction, team, len(outlook.tops)
+        self.sellers = team.ask(outline, dict.fromkeys(range(count if desk.may_overcommit else count + 1), ()), budget)
+        self.branches = self.sellers[:count]
         self.chances = self.weights = outlook.node_probability[outlook.tops]
         self.fitter = OrderFitter(auction, [seller.clearing for seller in self.sellers])
         self.splits = np.cumsum([len(seller.mass) for seller in self.sellers])[:-1]
@@ -43,34 +43,34 @@ class Decomposition:
 
     def begin(self, volumes: Floats, budget: Budget) -> None:
         """The first round, from a guess. It goes in waves, so that most branches start from the basis of a like one."""
-        respond, responses = self._asking(Seller.respond, volumes, budget), dict[int, Response]()
+        branches, terms, responses = self.branches, self._terms(volumes), dict[int, Response]()
         for number, wave in enumerate(_waves(self.branches)):
-            for at, like in wave.items():
-                if self.branches[at].form.matrix.shape == self.branches[like].form.matrix.shape:
-                    self.branches[at].solver.start_from(self.branches[like].solver)
+            likes = dict.fromkeys(wave.values(), ())
+            bases = dict(zip(likes, self.team.ask(last_basis, likes, budget), strict=True))
+            starts = {at: bases[like] for at, like in wave.items() if branches[at].shape == branches[like].shape}
             asked = [*wave, *(() if number else range(len(self.branches), len(self.sellers)))]
-            responses |= dict(zip(asked, in_parallel(respond, asked, budget), strict=True))
+            tasks = {at: (starts.get(at), *terms[at]) for at in asked}
+            responses |= dict(zip(asked, self.team.ask(respond_from, tasks, budget), strict=True))
         self.volumes = volumes
         self._coordinate([responses[at] for at in range(len(self.sellers))])
 
     def step(self, budget: Budget, *, choosing: bool = False) -> None:
         """One round. While `choosing`, each branch also holds some more of its units on or off."""
-        respond = self._asking(Seller.choose if choosing else Seller.respond, self.volumes, budget)
-        self._coordinate(in_parallel(respond, range(len(self.sellers)), budget))
+        respond = Seller.choose if choosing else Seller.respond
+        self._coordinate(self.team.ask(respond, self._terms(self.volumes), budget))
 
     def tighten_bound(self, budget: Budget) -> None:
-        multipliers = self._parts(self.multiplier)
-        values = in_parallel(
-            lambda at: self.sellers[at].best_at(multipliers[at], budget), range(len(self.sellers)), budget
-        )
+        multipliers = {at: (own,) for at, own in enumerate(self._parts(self.multiplier))}
+        values = self.team.ask(Seller.best_at, multipliers, budget)
         weights = self._with_spike(self.weights)
         pay = np.concatenate([weight * seller.mass for weight, seller in zip(weights, self.sellers, strict=True)])
         bound = weights @ values + self.fitter.most_paid(pay * self.multiplier, budget)
         self.bound = min(self.bound, float(bound))
 
-    def _asking(self, ask: Ask, volumes: Floats, budget: Budget) -> Callable[[int], Response]:
+    def _terms(self, volumes: Floats) -> Tasks:
+        """Each seller's target, multiplier and stiffness."""
         targets, multipliers = self._parts(applied(self.fitter.clearing, volumes)), self._parts(self.multiplier)
-        return lambda at: ask(self.sellers[at], targets[at], multipliers[at], self.stiffness, budget)
+        return {at: (targets[at], multipliers[at], self.stiffness) for at in range(len(self.sellers))}
 
     def _coordinate(self, responses: Sequence[Response]) -> None:
         self._reweigh(responses)
@@ -100,9 +100,9 @@ class Decomposition:
         self.weights = self.weights + (worst - self.weights) * 2 / (self.rounds + 1)
 
 
-def _waves(branches: Sequence[Branch]) -> Iterator[dict[int, int]]:
+def _waves(branches: Sequence[Outline]) -> Iterator[dict[int, int]]:
     """Ever larger groups of branches, each with the earlier one whose prices are most like its own."""
-    prices = np.array([branch.model.case.outlook.mean().price for branch in branches])
+    prices = np.array([branch.prices for branch in branches])
     done = [int(np.abs(prices - prices.mean(axis=0)).sum(axis=1).argmin())]
     yield {done[0]: done[0]}
     while left := sorted(set(range(len(branches))) - set(done)):

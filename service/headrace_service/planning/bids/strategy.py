@@ -14,9 +14,10 @@ from headrace_service.planning.bids.decomposition import Decomposition
 from headrace_service.planning.bids.extensive import extensive_form
 from headrace_service.planning.bids.finishing import Finisher
 from headrace_service.planning.bids.merit import MeritOrder
+from headrace_service.planning.bids.sellers import forget_choices, open_sellers
 from headrace_service.planning.optimise import Effort, NoPlanError
-from headrace_service.planning.parallel import in_parallel
 from headrace_service.programs.budget import Budget
+from headrace_service.programs.teams import Answer, Team
 from headrace_service.river.objective import risk_weights
 
 EFFORT = Effort(gap=1e-2)
@@ -53,13 +54,11 @@ class BidSearch:
         self.bound, self._as_result = np.inf, as_result
 
     @cached_property
-    def branches(self) -> list[Branch]:
-        branches = []
-        for top in self.case.outlook.tops:
-            if self.budget.spent:
-                raise NoPlanError(infeasible=False)
-            branches.append(Branch(self.auction, top))
-        return branches
+    def sellers(self) -> Team:
+        return open_sellers(self.auction, self.budget)
+
+    def _ask_branches(self, work: Callable[..., Answer], *arguments: object) -> list[Answer]:
+        return self.sellers.ask(work, dict.fromkeys(range(len(self.case.outlook.tops)), arguments), self.budget)
 
     @property
     def valued(self) -> bool:
@@ -85,7 +84,7 @@ class BidSearch:
         effort, outlook, budget = replace(EFFORT, thorough=False), self.case.outlook, self.budget
         budget.tell("valuing the bids", gap=self.gap)
         try:
-            deliveries = in_parallel(lambda it: it.run(candidate.volumes, effort, budget), self.branches, budget)
+            deliveries = self._ask_branches(Branch.run, candidate.volumes, effort)
             values = np.array([each.value for each in deliveries])
             weights = risk_weights(values, outlook.node_probability[outlook.tops], self.case.risk)
             candidate = replace(candidate, deliveries=deliveries, value=float(weights @ values))
@@ -106,10 +105,10 @@ class BidSearch:
         self.offer(volumes)
 
     def decompose(self, guess: Floats) -> None:
-        budget, rounds = self.budget, Decomposition(self.auction, self.branches)
+        budget, rounds = self.budget, Decomposition(self.auction, self.sellers, self.budget)
         budget.tell("planning each scenario")
         rounds.begin(guess, budget.share(0.8))
-        times = _MORE_ROUNDS if sum(len(it.form.gain) for it in self.branches) < _FEW_COLUMNS else 1
+        times = _MORE_ROUNDS if sum(it.shape[1] for it in rounds.branches) < _FEW_COLUMNS else 1
         for _ in range(1 + _MAX_FURTHER_PASSES):
             budget.tell("optimising the bids", gap=self.gap)
             _relax(rounds, RELAXED_ROUNDS * times, budget.share(0.3))
@@ -119,8 +118,7 @@ class BidSearch:
             self.bound, before = min(self.bound, rounds.bound), self.best
             self.offer(rounds.volumes)
             rounds.multiplier, rounds.volumes = multiplier, volumes
-            for branch in self.branches:
-                branch.chosen = None
+            self._ask_branches(forget_choices)
             if self.close_enough or self.best is before or budget.left < budget.elapsed:
                 break
         if not self.close_enough and budget.left > budget.elapsed:

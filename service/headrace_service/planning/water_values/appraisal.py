@@ -1,5 +1,7 @@
 """What following a policy earns: exactly on a small lattice, and otherwise with an interval."""
 
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +9,7 @@ from scipy.special import stdtrit
 
 from headrace_service.domain.base import Floats, Ints
 from headrace_service.planning.optimise import NoPlanError
+from headrace_service.planning.parallel import spread
 from headrace_service.planning.water_values.figures import Money
 from headrace_service.planning.water_values.study import Study
 from headrace_service.planning.water_values.walks import Paths, Policy, Walk, all_paths, joined, stratified, walk
@@ -16,6 +19,8 @@ MAX_LISTED_PATHS = 1000
 MAX_TRACE_VALUES = 30_000_000
 # Small, so that there is an answer even when time is short.
 _FIRST_BATCH = 10
+# Lots after the first may go to other cores or machines.
+_BATCHES_IN_LOT = 5
 # A horizon that repeats is followed for about so many stages, and for at least so many rounds.
 _STAGES_FOLLOWED, _LEAST_ROUNDS = 100, 3
 
@@ -80,15 +85,28 @@ def appraise(policy: Policy, count: int, batch: int, random: np.random.Generator
         return _along_all_paths(policy, budget)
     count = min(count, most_paths(study))
     sizes = np.diff([0, *range(_FIRST_BATCH, count, batch), count]).tolist() if count > batch else [count]
-    batches = []
-    try:
-        for size, seed in zip(sizes, random.integers(2**62, size=len(sizes)).tolist(), strict=True):
-            batches.append(follow(policy, Batch(size, seed), budget))
-    except NoPlanError:
-        if not batches:
-            raise
+    wanted = [Batch(*each) for each in zip(sizes, random.integers(2**62, size=len(sizes)).tolist(), strict=True)]
+    first, *lots = (wanted[at : at + _BATCHES_IN_LOT] for at in range(0, len(wanted), _BATCHES_IN_LOT))
+    if not (batches := _follow_lot(policy, first, budget)):
+        raise NoPlanError(infeasible=False)
+    if lots and not budget.spent:
+        batches += [batch for lot in spread(_follow_afresh, policy, lots, budget) for batch in lot]
     plain, tilted = ([joined(each) for each in zip(*kind, strict=True)] for kind in zip(*batches, strict=True))
     return estimate(study, plain, tilted)
+
+
+def _follow_lot(policy: Policy, lot: list[Batch], budget: Budget) -> list[tuple[list[Walk], list[Walk]]]:
+    """As many of the batches as there is time for."""
+    done = []
+    with suppress(NoPlanError):
+        for batch in lot:
+            done.append(follow(policy, batch, budget))
+    return done
+
+
+def _follow_afresh(policy: Policy, lot: list[Batch], budget: Budget) -> list[tuple[list[Walk], list[Walk]]]:
+    """A copy warms solvers of its own, so a lot's paths are the same wherever, and after whatever, it runs."""
+    return _follow_lot(copy(policy), lot, replace(budget, cores=1))
 
 
 def follow(policy: Policy, batch: Batch, budget: Budget) -> tuple[list[Walk], list[Walk]]:

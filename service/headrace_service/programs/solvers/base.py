@@ -38,5 +38,9 @@ class Solver(ABC):
     def branch(self, form: Form, budget: Budget, branching: Branching) -> Solution:
         """The program with its whole numbers, but without exclusions."""
 
-    def start_from(self, other: "Solver") -> None:  # noqa: B027
-        """A hint that the next form has the shape of the one that `other` solved last."""
+    def last_basis(self) -> object:
+        """For another solver's `start_from`. It can be pickled, and is None where there is none."""
+        return None
+
+    def start_from(self, basis: object) -> None:  # noqa: B027
+        """A hint that the next form has the shape of the one that gave `basis`."""

@@ -8,6 +8,7 @@ import numpy as np
 from headrace_service.programs.budget import Budget
 from headrace_service.programs.program import Ending, Form, Solution
 from headrace_service.programs.solvers.base import Branching, Solver
+from headrace_service.programs.solvers.basis import Basis
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
@@ -68,9 +69,12 @@ class WarmHighs(Solver):
         ending = Ending.OPTIMAL if status == _Status.kOptimal else Ending.STOPPED
         return Solution(ending, values, form.value(values), bound=bound)
 
-    def start_from(self, other: Solver) -> None:
-        if isinstance(other, WarmHighs) and other._warm:
-            self._basis = other._highs.getBasis()
+    def last_basis(self) -> object:
+        return Basis(self._highs.getBasis()) if self._warm else None
+
+    def start_from(self, basis: object) -> None:
+        if isinstance(basis, Basis):
+            self._basis = basis.statuses
 
     def _start_from_guess(self, form: Form, budget: Budget) -> None:
         """Pricing the equalities into the gains leaves the optimum where it is, and moves the starting duals."""
