@@ -135,6 +135,7 @@ def test_a_tables_columns_become_scenarios():
     plans = LocalClient().solve_mid_term(request).schedules
     assert [(plan.scenario, plan.probability) for plan in plans] == [("1996", 0.5), ("2010", 0.25), ("2018", 0.25)]
     assert request["tree"]["nodes"][1]["forecast"]["inflows_m3s"]["NO"]["values"] == [25, 22.5, 280.25, 19.5]
+    assert "needs a sound horizon" in refusal(BIDS % ("2024-01-11", "0", 1, fan), "SolveMidTerm", flows=table)
     other = BIDS % ("2024-01-11", "1d", 4, "{price_per_mwh: b.csv, inflows_m3s: {NO: a.csv}}")
     assert "the same headings" in refusal(other, "SolveMidTerm", a=table, b=table.replace("2018", "2019"))
 

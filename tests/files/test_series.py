@@ -284,6 +284,12 @@ def test_a_series_ends_where_its_file_does():
         assert times[-1] + (times[-1] - times[-2]) == datetime.fromisoformat(end)
 
 
+def test_headings_may_be_in_capitals():
+    for name in ("energi_data_service.csv", "entsoe_old.csv"):
+        assert read((SAMPLES / name).read_text().upper(), **PRICE_FILES[name]) == (HOURS, PRICES)
+    assert read((SAMPLES / "nve_sildre.csv").read_text("utf-8-sig").upper()) == (DAYS, FLOWS)
+
+
 def test_the_step_may_change():
     quarters = [f"2026-01-13T03:{minute:02}Z;9" for minute in (0, 15, 30, 45)]
     assert len(read("\n".join([hourly(1, 2, 3), *quarters]))[1]) == 7

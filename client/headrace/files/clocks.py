@@ -41,7 +41,7 @@ def zone_named_in(heading: str) -> tzinfo | None:
     """The zone that a heading such as "MTU (CET/CEST)" or "HourUTC" names."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading).lower()
     zones = [zone for pattern, zone in _NAMED.items() if re.search(pattern, text)]
-    offset = re.search(r"\b(utc|gmt)\b( ?[+-][01]?\d(:[0-5]\d)?)?", text)
+    offset = re.search(r"(utc|gmt)\b( ?[+-][01]?\d(:[0-5]\d)?)?", text)
     return zones[0] if zones else zone_called(offset[0]) if offset else None
 
 

@@ -28,8 +28,8 @@ class Steps:
     def of(cls, horizon: v1.Horizon, zone: tzinfo) -> "Steps":
         steps = cls([horizon.start_time.seconds], zone)
         for span in horizon.spans:
-            start, step = steps.edges[-1], max(span.step.seconds, 1)
-            if max(span.step_count, span.day_count * _DAY // step) + len(steps.edges) > MAX_STEPS + 1:
+            start, step = steps.edges[-1], span.step.seconds
+            if step < 1 or max(span.step_count, span.day_count * _DAY // step) + len(steps.edges) > MAX_STEPS + 1:
                 raise ValueError(span)
             if span.day_count and step % _DAY == 0:
                 days = range(step // _DAY, span.day_count + 1, step // _DAY)

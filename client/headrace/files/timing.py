@@ -47,7 +47,7 @@ class Timing:
         ends = [index for index in dated if names[index] & _END and not names[index] & {"start", "from"}]
 
         def merit(index: int) -> tuple[int, bool]:
-            in_utc = "utc" in names[index] or stamps.has_zone(samples[index][0])
+            in_utc = any(word.endswith("utc") for word in names[index]) or stamps.has_zone(samples[index][0])
             return len(set(samples[index])), in_utc
 
         start = max([index for index in dated if index not in ends] or dated, key=merit)
