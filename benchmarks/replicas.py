@@ -77,4 +77,5 @@ def probe(connection: http.client.HTTPConnection) -> float:
 
 
 def milliseconds(seconds: Sequence[float]) -> str:
-    return f"{statistics.median(seconds) * 1e3:.1f} ms at the median and {max(seconds) * 1e3:.1f} at most, of {len(seconds)}"
+    middle, most = statistics.median(seconds) * 1e3, max(seconds) * 1e3
+    return f"{middle:.1f} ms at the median and {most:.1f} at most, of {len(seconds)}"

@@ -96,7 +96,7 @@ class Soak:
                         found = over_sdk(client, case.call, case.request, stream=way == "stream")
                     self.outcomes.append("right" if found == case.expected else f"wrong {case.call}")
                 except headrace.HeadraceError as error:
-                    self.outcomes.append(f"lost to {error.code.name}")
+                    self.outcomes.append(f"lost ({error.message[:40]})")
 
     def kill_workers(self) -> None:
         while self.going:

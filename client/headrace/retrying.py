@@ -4,17 +4,15 @@ import math
 import random
 import time
 
-from headrace.errors import HeadraceError, InternalError, OverloadedError, UnavailableError
+from headrace.errors import HeadraceError, OverloadedError, UnavailableError
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
-# The request itself may be what kills its worker.
-_MAX_CRASHES = 2
 
 
 class Attempts:
     def __init__(self, timeout: float | None, retries: int) -> None:
         self._deadline = math.inf if timeout is None else time.monotonic() + timeout
-        self._retries, self._failures, self._crashes = retries, 0, 0
+        self._retries, self._failures = retries, 0
 
     @property
     def timeout(self) -> float | None:
@@ -26,7 +24,6 @@ class Attempts:
         backoff = min(_FIRST_PAUSE * 2.0 ** min(self._failures, 10), _LONGEST_PAUSE)
         pause = max(backoff, error.retry_after or 0.0) * random.uniform(1.0, 1.5)
         self._failures += 1
-        self._crashes += isinstance(error, InternalError)
         if not self._may_retry(error) or time.monotonic() + pause >= self._deadline:
             raise error from None
         return pause
@@ -35,4 +32,4 @@ class Attempts:
         if isinstance(error, OverloadedError) and self._retries and math.isfinite(self._deadline):
             return True  # The service is there, and the caller has said how long it will wait.
         passing = isinstance(error, UnavailableError) or error.retry_after is not None
-        return passing and self._failures <= self._retries and self._crashes <= _MAX_CRASHES
+        return passing and self._failures <= self._retries

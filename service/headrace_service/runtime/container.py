@@ -1,5 +1,6 @@
 """The cores and memory that this process may use: the machine's, or less where a control group says so."""
 
+import functools
 import math
 import os
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ import psutil
 _ROOT = Path("/")
 
 
+@functools.cache
 def available_cores(root: Path = _ROOT) -> int:
     quotas = [_numbers(group / "cpu.max") for group in _groups(root, "")]
     quotas += [_numbers(it / "cpu.cfs_quota_us") + _numbers(it / "cpu.cfs_period_us") for it in _groups(root, "cpu")]

@@ -115,8 +115,7 @@ class Worker:
         """In pieces, as are the messages received, so that a large one does not hold up the event loop."""
         pieces = _Pieces()
         pickle.dump(task, pieces, pickle.HIGHEST_PROTOCOL)
-        self._writer.write(LENGTH.pack(sum(map(len, pieces))))
-        for piece in pieces:
+        for piece in (LENGTH.pack(sum(map(len, pieces))) + pieces[0], *pieces[1:]):
             self._writer.write(piece)
             await self._writer.drain()
 

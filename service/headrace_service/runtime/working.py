@@ -1,6 +1,7 @@
 """The inside of a worker process."""
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import pickle
@@ -43,6 +44,7 @@ def _settle_in() -> None:
     with contextlib.suppress(OSError):  # If Linux runs out of memory, it should take a worker and not the server.
         Path("/proc/self/oom_score_adj").write_text("1000")
     logs.configure("warning")
+    gc.freeze()  # Collecting would copy the pages that it shares with the other workers.
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

@@ -1,0 +1,39 @@
+"""What the real planners offer on their way is a reply of the same call, and ends as the answer itself."""
+
+import pytest
+
+from headrace import reading, schema
+from headrace_service.api import encoding
+from headrace_service.api.answering import answer
+from headrace_service.api.calls import CALLS
+from headrace_service.api.examples import EXAMPLES
+from headrace_service.programs.budget import Budget
+from tests.planning.lattices import lake_on
+
+SDDP = lake_on([[(20, 5), (70, 0)]] * 3, method="METHOD_SDDP")
+ON_EXAMPLES = ("SolveMidTerm", "AllocateProduction", "OptimizeBids", "ComputeWaterValues", "OptimizeDecisionRules")
+
+
+class Keeper(list):
+    keep = list.append
+
+    def tell(self, stage, done, gap):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [*((name, EXAMPLES[name]) for name in ON_EXAMPLES), ("ComputeWaterValues", SDDP)],
+    ids=[*ON_EXAMPLES, "SDDP"],
+)
+def test_the_last_answer_offered_is_worth_as_much_as_the_reply(name, given):
+    offered = Keeper()
+    reply = answer(CALLS[name], reading.from_dict(schema.request_type(name), given), [], Budget(watcher=offered))
+    kept = [encoding.encode(make(), schema.response_type(name)) for make in offered]
+    assert {each.report.status for each in kept} <= {reply.report.STATUS_OPTIMAL, reply.report.STATUS_FEASIBLE}
+    assert kept[-1].report.objective_value == pytest.approx(reply.report.objective_value)
+    if name == "OptimizeBids":
+        assert all(len(each.bids.curves) == len(reply.bids.curves) for each in kept)
+        assert kept[-1].bids == reply.bids
+    if name == "ComputeWaterValues":
+        assert all(each.water_values and each.values_per_mm3 for each in kept)
