@@ -14,8 +14,12 @@ SDDP = lake_on([[(20, 5), (70, 0)]] * 3, method="METHOD_SDDP")
 ON_EXAMPLES = ("SolveMidTerm", "AllocateProduction", "OptimizeBids", "ComputeWaterValues", "OptimizeDecisionRules")
 
 
-class Keeper(list):
-    keep = list.append
+class Keeper:
+    def __init__(self):
+        self.answers = []
+
+    def keep(self, answer):
+        self.answers.append(answer)
 
     def tell(self, stage, done, gap):
         pass
@@ -29,7 +33,7 @@ class Keeper(list):
 def test_the_last_answer_offered_is_worth_as_much_as_the_reply(name, given):
     offered = Keeper()
     reply = answer(CALLS[name], reading.from_dict(schema.request_type(name), given), [], Budget(watcher=offered))
-    kept = [encoding.encode(make(), schema.response_type(name)) for make in offered]
+    kept = [encoding.encode(make(), schema.response_type(name)) for make in offered.answers]
     assert {each.report.status for each in kept} <= {reply.report.STATUS_OPTIMAL, reply.report.STATUS_FEASIBLE}
     assert kept[-1].report.objective_value == pytest.approx(reply.report.objective_value)
     if name == "OptimizeBids":

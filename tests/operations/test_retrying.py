@@ -14,7 +14,9 @@ def pauses(error, timeout=None, retries=3):
     return found
 
 
-@pytest.mark.parametrize("name", ["InvalidRequest", "Unauthenticated", "ResourceExhausted", "DeadlineExceeded", "Internal"])
+@pytest.mark.parametrize(
+    "name", ["InvalidRequest", "Unauthenticated", "ResourceExhausted", "DeadlineExceeded", "Internal"]
+)
 def test_what_would_fail_again_is_not_sent_again(name):
     assert pauses(getattr(headrace, f"{name}Error")()) == []
 

@@ -115,7 +115,8 @@ class Worker:
         """In pieces, as are the messages received, so that a large one does not hold up the event loop."""
         pieces = _Pieces()
         pickle.dump(task, pieces, pickle.HIGHEST_PROTOCOL)
-        for piece in (LENGTH.pack(sum(map(len, pieces))) + pieces[0], *pieces[1:]):
+        pieces[0] = memoryview(LENGTH.pack(sum(map(len, pieces))) + pieces[0])
+        for piece in pieces:
             self._writer.write(piece)
             await self._writer.drain()
 

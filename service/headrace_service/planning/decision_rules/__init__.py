@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
@@ -86,6 +87,8 @@ class _Answer:
         rules, volumes = read_rules(self.case, found), dict(read_volumes(found, self.finder.spillways))
         schedule, missed = self._replay(rules, volumes)
         volumes = {name: replace(it, expected_mm3=schedule.reservoirs[name].volume_mm3) for name, it in volumes.items()}
+        result = DecisionRulesResult(Report("optimal"), self.case.steps.times, schedule, rules, volumes)
+        self._offer(result, found, missed)
         simulation = simulate(
             self.plain, found, (rules, volumes), self.outcomes, self.foresight, self.budget.share(0.5)
         )
@@ -93,9 +96,14 @@ class _Answer:
             self.warnings.append(
                 f"Only {count} of {len(self.outcomes)} outcomes were simulated. Raise options.time_limit."
             )
-        result = DecisionRulesResult(Report("optimal"), self.case.steps.times, schedule, rules, volumes)
         result = self._with_water_values(found, schedule, result)
         return replace(result, report=self._report(found, missed), simulation=simulation)
+
+    def _offer(self, result: DecisionRulesResult, found: Found, missed: list[Violation]) -> None:
+        frozen = copy(self)
+        frozen.warnings = [*self.warnings]
+        self.budget.tell("simulating the rules")
+        self.budget.keep(lambda: replace(result, report=frozen._report(found, missed)))
 
     def _find(self) -> None:
         try:

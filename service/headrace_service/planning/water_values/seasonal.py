@@ -39,12 +39,20 @@ def solve(request: ComputeWaterValuesRequest, case: Case, budget: Budget) -> Wat
     now = values_now(list(case.network.reservoirs), margins.start_values(), found.model.energy.to_sea)
     schedules, edges = [each.schedule for each in reviewed], [case.steps.edge_at(it) or 1 for it in request.value_times]
     times = [SeasonalCuts(case, schedules, edge) for edge in edges or [1]]
+
+    def result() -> WaterValuesResult:
+        warnings = list(dict.fromkeys(warning for cuts in times for warning in cuts.warnings))
+        report = report_plan(case, reviewed, found.slack, LONG_STEPS.gap_for(case), budget, warnings)
+        water_values = [cuts.result(by_node=request.tree is not None) for cuts in times]
+        return WaterValuesResult(report, "seasonal_plan", now[0], now[1], water_values)
+
+    budget.tell("making cuts")
     in_parallel(lambda cuts: cuts.begin(budget), times, budget)  # every time gets one cut before any gets more
+    if budget.watcher:
+        first = result()
+        budget.keep(lambda: first)
     in_parallel(lambda cuts: cuts.widen(budget), times, budget)
-    warnings = list(dict.fromkeys(warning for cuts in times for warning in cuts.warnings))
-    report = report_plan(case, reviewed, found.slack, LONG_STEPS.gap_for(case), budget, warnings)
-    water_values = [cuts.result(by_node=request.tree is not None) for cuts in times]
-    return WaterValuesResult(report, "seasonal_plan", now[0], now[1], water_values)
+    return result()
 
 
 class SeasonalCuts:

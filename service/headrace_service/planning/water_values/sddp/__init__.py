@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import copy
+from functools import partial
 
 import numpy as np
 
@@ -27,9 +29,12 @@ _FINES = (3.0, 100.0, 1e4, 1e6)
 def solve(study: Study, budget: Budget) -> WaterValuesResult:
     problem = Problem.of(study, budget)
     policy, warnings = CutPolicy(problem, _FINES[0]), list[str]()
-    training, retried = Training(policy), list[Floats | None]([None] * len(study.chain.stages))
+    training, retried = (
+        Training(policy, partial(_offer, warnings, budget)),
+        list[Floats | None]([None] * len(study.chain.stages)),
+    )
     if study.sddp.resume_from:
-        retried, warnings = checkpoints.resume(policy, study.sddp.resume_from)
+        retried, warnings[:] = checkpoints.resume(policy, study.sddp.resume_from)
     training.begin(retried, budget)
     stop: Stop = training.run(budget.share(0.92))
     assert training.appraisal
@@ -40,6 +45,23 @@ def solve(study: Study, budget: Budget) -> WaterValuesResult:
             policy.set_fine(fine)
             stop = training.run(budget.share(0.9))
     appraisal = _strictly(training, training.appraisal, warnings, budget.share(0.6))
+    _offer(warnings, budget, policy, appraisal, training.pass_count)
+    return _result(policy, appraisal, Convergence(stop, training.pass_count), warnings, budget)
+
+
+def _offer(warnings: list[str], budget: Budget, policy: CutPolicy, appraisal: Appraisal, pass_count: int) -> None:
+    """The cuts as they stand. With no time given, the result is made of them alone."""
+    frozen = copy(policy)
+    frozen.pools = [copy(pool) for pool in policy.pools]
+    budget.keep(
+        partial(_result, frozen, appraisal, Convergence("time_limit", pass_count), [*warnings], budget.capped(0))
+    )
+
+
+def _result(
+    policy: CutPolicy, appraisal: Appraisal, convergence: Convergence, warnings: list[str], budget: Budget
+) -> WaterValuesResult:
+    problem, study = policy.problem, policy.study
     now = values_now(list(study.case.network.reservoirs), _start_slopes(policy, budget), study.energy.to_sea)
     water_values = [_water_values(policy, appraisal, edge, budget.share(0.5)) for edge in study.value_edges]
     return WaterValuesResult(
@@ -49,7 +71,7 @@ def solve(study: Study, budget: Budget) -> WaterValuesResult:
         now[1],
         water_values,
         simulation_of(study, appraisal),
-        Convergence(stop, training.pass_count),
+        convergence,
         checkpoint=checkpoints.save(policy) if study.sddp.report_checkpoint else None,
     )
 

@@ -1,6 +1,6 @@
 """Passes forward and back, until the gap is shown, progress stalls, or time or work runs out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,8 +27,8 @@ _RECENT_PASSES, _STALL_PASSES = 3, 20
 class Training:
     """`appraisal` is of the policy as it stands, or None. `latest` is the rough one that each pass gives."""
 
-    def __init__(self, policy: CutPolicy) -> None:
-        self.policy, self.study = policy, policy.study
+    def __init__(self, policy: CutPolicy, on_pass: Callable[[CutPolicy, Appraisal, int], None] | None = None) -> None:
+        self.policy, self.study, self._on_pass = policy, policy.study, on_pass
         self.random = np.random.default_rng(self.study.case.options.seed)
         self.appraisal: Appraisal | None = None
         self.latest: Appraisal | None = None
@@ -127,6 +127,8 @@ class Training:
         rough = estimate(study, [found], [found])
         if not study.chain.repeats or self.latest is None:
             self.latest = rough
+        if self._on_pass and self.latest:
+            self._on_pass(self.policy, self.latest, self.pass_count)
         self._bounds.append(self.policy.bound)
         self._scales.append(rough.scale)
         if not study.averse or self.pass_count % 2 == 0:
