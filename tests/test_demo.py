@@ -1,16 +1,20 @@
 """The demo, with few scenarios. `make install-check` runs it at full size."""
 
+import json
+import re
+
 import numpy as np
 import pytest
 
 import headrace
+from headrace import printing
 from headrace_service import demo
 from headrace_service.demo import inputs
 from tests.planning.exchange import check_orders, clear
 
 
-def test_the_demo_prints_what_the_four_calls_answered(capsys):
-    replies = demo.run(headrace.LocalClient(), scenario_count=4)
+def test_the_demo_prints_what_the_four_calls_answered(capsys, tmp_path):
+    replies = demo.run(headrace.LocalClient(), scenario_count=4, report_file=tmp_path / "demo.html")
     printed, allocated = capsys.readouterr().out, replies.allocated
 
     assert printed.startswith("Mandalsvassdraget: 6 plants, 9 units, 376 MW")
@@ -19,6 +23,9 @@ def test_the_demo_prints_what_the_four_calls_answered(capsys):
     assert f"{replies.plan.report.market_revenue / 1e6:.1f} million EUR" in printed
     assert f"{replies.values.values_per_mm3['Juvatn']:,.0f}" in printed
     assert f"{replies.offered.report.market_revenue:,.0f} EUR" in printed
+
+    held = re.search(r'id="results">(.*?)</script>', (tmp_path / "demo.html").read_text(encoding="utf-8"))[1]
+    assert [it["reply"] for it in json.loads(held)] == [printing.to_dict(it) for it in vars(replies).values()]
 
     check_orders({}, replies.offered)
     prices = np.array(allocated.schedule.price_per_mwh)

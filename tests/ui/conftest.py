@@ -10,6 +10,7 @@ from tests.api.harness import PATIENCE
 from tests.ui.desk import Desk
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
+FLAGS = ["--disable-gpu", "--disable-software-rasterizer", "--disable-quic"]
 
 
 @pytest.fixture(scope="session")
@@ -25,13 +26,14 @@ def browser(chromium):
     """For one module only, as Playwright keeps an event loop running that other tests would trip over."""
     expect.set_options(timeout=1000 * PATIENCE)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
+        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
 
 
 @pytest.fixture(scope="module")
 def tab(browser):
     """One for all of a module's tests, as each new one must compile Plotly."""
-    context = browser.new_context(viewport={"width": 1400, "height": 900}, timezone_id="America/Los_Angeles")
+    size = {"width": 1000, "height": 700}
+    context = browser.new_context(viewport=size, timezone_id="America/Los_Angeles", reduced_motion="reduce")
     context.set_default_timeout(1000 * PATIENCE)
     return Desk(context.new_page())
 

@@ -66,6 +66,7 @@ def test_from_upload_to_compared_plans(desk, server):
     page.get_by_text("Set a target").click()
     page.get_by_role("combobox", name="At", exact=True).select_option(label="26 Oct 2026")
     page.get_by_label("Volume (Mm³)").fill("72.5")
+    assert page.locator("#solving").evaluate("form => form.checkValidity()") is False
     page.get_by_role("button", name="Add target").click()
     assert set(desk.solve()["forecast"]["inflows_m3s"]["Lake"]["values"]) == {INFLOWS["Damp"]}
     reply, volumes = desk.saved("reply"), desk.traces("Lake", 1)
@@ -75,6 +76,10 @@ def test_from_upload_to_compared_plans(desk, server):
     assert desk.traces("Production against price")["Price"]["y"][:28] == pytest.approx(PRICES)
     dots = [it for it in desk.traces("Weekly energy range")["Scenarios"]["y"] if it is not None]
     assert dots == [it for each in reply["inflow_exposure"]["scenarios"] for it in each["weekly_energy_mwh"]]
+    again = files.load_case(json.dumps(desk.saved("case")).encode())
+    assert server.client.call(again.call, again.request).report.objective_value == pytest.approx(
+        reply["report"]["objective_value"]
+    )
     assert desk.table("Mandate")["Lake (Mm³)"][1] == "72.5"
     assert has_units(desk.axis_titles())
 
@@ -128,7 +133,14 @@ def test_the_starter_case_gives_bids_by_keyboard_alone(desk, server):
     keys.press("Enter")
     desk.drawn()
     curves = desk.saved("reply")["bids"]["curves"]
-    assert len(desk.table("Bid matrix")) == 1 + 24
+    heading, *rows = desk.table("Bid matrix").values()
+    for row, curve in zip(rows, curves, strict=True):
+        points = [
+            map(figure, cell.split("at ") if "at" in cell else (cell, price.removesuffix("currency/MWh")))
+            for cell, price in zip(row, heading, strict=False)
+        ]
+        volumes, prices = zip(*points, strict=True)
+        assert np.interp(curve["prices_per_mwh"], prices, volumes) == pytest.approx(curve["volumes_mw"], abs=1e-3)
 
     tab_to(page.get_by_role("tab", name="Plan"))
     keys.press("ArrowLeft")
@@ -204,7 +216,8 @@ def test_a_solve_shows_progress_and_can_be_cancelled(desk, server):
 def test_a_backtest_in_pieces_is_followed_to_its_end(desk, server):
     desk.visit(server)
     request = example("RunBacktest", piece_period_count=1)
-    request["daily"]["strategies"] = [{"id": name, "scenario_count": 2} for name in HOSTILE.values()][:2]
+    quick = {"method": "METHOD_SCALED_FORECAST", "price_factors": [1]}
+    request["daily"]["strategies"] = [{"id": HOSTILE[name], **quick} for name in ("Lake", "Plant")]
     desk.open("RunBacktest", request)
     desk.solve()
     reply, table = desk.saved("reply"), desk.table("Strategies")
@@ -220,10 +233,18 @@ def test_a_backtest_in_pieces_is_followed_to_its_end(desk, server):
 
 def test_water_values_by_time_and_volume(desk, server):
     desk.visit(server)
-    request = example("ComputeWaterValues", value_times=[f"2026-01-05T0{hour}:00:00+01:00" for hour in (1, 3)])
-    desk.open("ComputeWaterValues", request)
+    request = example("ComputeWaterValues", forecast=None)
+    outcomes = [{"price_per_mwh": {"values": [price]}, "inflows_m3s": {"Lake": {"values": [10]}}} for price in (30, 60)]
+    stages = [
+        {"step_count": count, "nodes": [{"forecast": it, "transition_probabilities": onward} for it in outcomes]}
+        for count, onward in ((1, [0.5, 0.5]), (2, [0.5, 0.5]), (1, []))
+    ]
+    desk.open("ComputeWaterValues", request | {"lattice": {"stages": stages, "initial_probabilities": [0.5, 0.5]}})
+    desk.page.get_by_label("Value the water at").select_option(label="Times across the horizon")
     desk.solve()
-    curves = [it["curves"]["Lake"] for it in desk.saved("reply")["water_values"]]
+    reply = desk.saved("reply")
+    assert desk.traces("Lake")["Mean"]["y"] == [5, *reply["simulation"]["volumes_mm3"]["Lake"]["mean"]]
+    curves = [it["curves"]["Lake"] for it in reply["water_values"]]
     [drawn] = desk.traces("By time and volume").values()
     expected = [np.interp(drawn["y"], it["volumes_mm3"], it["values_per_mwh"]) for it in curves]
     assert np.transpose(drawn["z"]) == pytest.approx(np.array(expected))
@@ -371,6 +392,18 @@ def test_a_report_shows_each_call_and_the_hour_that_comes_twice(desk, server, tm
         ("25 Oct 2026 02:00 (UTC+1)", ["45"]),
     ]
     assert has_units(desk.axis_titles())
+
+    chart = desk.chart("Production against price")
+    desk.page.set_viewport_size({"width": 700, "height": 900})
+    eventually(lambda: chart.evaluate("area => area.layout.width === area.clientWidth"))
+    chart.evaluate(
+        "(area, range) => void Plotly.relayout(area, {'xaxis.range': range})",
+        [millis(f"2026-10-25T0{it}:00Z") for it in (0, 1)],
+    )
+    expect(chart.locator(".xtick").nth(1)).to_have_text("02:15")
+    chart.dblclick()
+    expect(chart.locator(".xtick").first).to_contain_text("01:00")
+
     desk.view("Rules")
     assert desk.traces("Lake")["Any outcome in the band"]["y"][1:] == results[1].reply.volumes["Lake"].highest_mm3
     for title in list(requests)[2:]:

@@ -7,10 +7,11 @@ import { COLOURS, chart, colour } from "./plot.js";
 export function backtestSections(plan) {
   const { results, comparisons } = plan.reply;
   if (!results[0]?.periods.length) return null;
-  const note = `Each strategy less ${results[0].id}, on the same periods. An interval that spans zero shows no difference.`;
+  const note = `Each strategy less ${results[0].id}, on the same periods. A difference whose interval spans zero may be chance.`;
   return [
     section("Strategies", null, figures(plan)),
-    comparisons.length > 0 && section("Differences", note, el("div", { class: "grid pair" }, intervals(plan), overTime(plan)), tests(plan)),
+    comparisons.length > 0 &&
+      section("Differences", note, el("div", { class: "grid pair" }, intervals(plan), overTime(plan)), tests(plan)),
   ];
 }
 
@@ -40,7 +41,14 @@ function intervals({ reply: { comparisons }, currency }) {
     title: "Total value, with its 95% interval",
     x: { title: "Strategy", names: comparisons.map((it) => it.id) },
     y: { title: `Difference (${currency})`, zero: true },
-    series: [{ name: "Difference", ...points, colour: COLOURS.water, errors: { array: reach("high"), arrayminus: reach("low") } }],
+    series: [
+      {
+        name: "Difference",
+        ...points,
+        colour: COLOURS.water,
+        errors: { array: reach("high"), arrayminus: reach("low") },
+      },
+    ],
     height: 330,
   });
 }
@@ -57,11 +65,22 @@ function overTime({ reply: { results }, currency, time, edges }) {
     y: [0, ...earned(it).map((value, period) => value - base[period])],
     colour: colour(at),
   }));
-  return chart({ title: "Income so far, plus the water's value", x: time, y: { title: `Difference (${currency})` }, series });
+  return chart({
+    title: "Income so far, plus the water's value",
+    x: time,
+    y: { title: `Difference (${currency})` },
+    series,
+  });
 }
 
 function tests({ reply: { comparisons }, currency }) {
-  const row = ({ id, total_value: it }) => [id, signed(it.estimate, 0), signed(it.low, 0), signed(it.high, 0), number(it.p_value, 3)];
+  const row = ({ id, total_value: it }) => [
+    id,
+    signed(it.estimate, 0),
+    signed(it.low, 0),
+    signed(it.high, 0),
+    number(it.p_value, 3),
+  ];
   const head = ["Strategy", `Difference (${currency})`, `95% from (${currency})`, `95% to (${currency})`, "p-value"];
   return table("Differences", head, comparisons.map(row));
 }

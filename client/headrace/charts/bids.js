@@ -28,7 +28,7 @@ function priceRange({ reply, schedules }) {
   const inner = reply.bids.curves.flatMap((it) => it.prices_per_mwh.slice(1, -1));
   const expected = schedules.flatMap((it) => it.price_per_mwh.slice(0, reply.bids.curves.length));
   const prices = [expected, inner, reply.bids.curves[0].prices_per_mwh].find((list) => list.length);
-  const margin = Math.max(0.25 * (highest(prices) - lowest(prices)), 5);
+  const margin = Math.max(0.1 * (highest(prices) - lowest(prices)), 5);
   return [Math.floor(lowest(prices) - margin), Math.ceil(highest(prices) + margin)];
 }
 
@@ -37,18 +37,35 @@ function curve(plan, step, label, range) {
   const prices = distinct(plan.schedules.map((it) => it.price_per_mwh[step]));
   const series = [
     { name: "Bid", x, y, colour: COLOURS.water, width: 2.5, filled: true },
-    { name: "At the scenarios' prices", x: prices, y: prices.map((price) => interpolated(x, y, price)), shape: "dots", colour: COLOURS.price },
+    {
+      name: "At the scenarios' prices",
+      x: prices,
+      y: prices.map((price) => interpolated(x, y, price)),
+      shape: "dots",
+      colour: COLOURS.price,
+    },
   ];
   return chart({ title: label, x: { ...priceAxis(plan), range }, y: { title: OFFER, zero: true }, series });
 }
 
 function offers(plan, xs, range) {
   const ys = evenly(...range, 61);
-  const rows = ys.map((price) => plan.reply.bids.curves.map((it) => interpolated(it.prices_per_mwh, it.volumes_mw, price)));
-  return heatmap({ title: "The whole day", x: timeAxis(plan.clock, xs), y: priceAxis(plan), depth: OFFER, xs, ys, rows, height: 330 });
+  const rows = ys.map((price) =>
+    plan.reply.bids.curves.map((it) => interpolated(it.prices_per_mwh, it.volumes_mw, price)),
+  );
+  return heatmap({
+    title: "The whole day",
+    x: timeAxis(plan.clock, xs),
+    y: priceAxis(plan),
+    depth: OFFER,
+    xs,
+    ys,
+    rows,
+    height: 330,
+  });
 }
 
-/** With a column for each price where the steps share few, and otherwise each step's own points. */
+/** With a column for each price where the steps share few, and otherwise the points at which each step's curve bends. */
 function matrix({ reply, clock, currency }, labels) {
   const { curves } = reply.bids;
   const prices = distinct(curves.flatMap((it) => it.prices_per_mwh));
@@ -56,11 +73,26 @@ function matrix({ reply, clock, currency }, labels) {
   if (prices.length <= MOST_COLUMNS) {
     const cells = (it) => prices.map((price) => exact(interpolated(it.prices_per_mwh, it.volumes_mw, price)));
     const head = prices.map((price) => [exact(price), el("small", {}, `${currency}/MWh`)]);
-    return table("Bid matrix", [corner, ...head], curves.map((it, at) => [labels[at], ...cells(it)]));
+    return table(
+      "Bid matrix",
+      [corner, ...head],
+      curves.map((it, at) => [labels[at], ...cells(it)]),
+    );
   }
-  const head = Array.from({ length: highest(curves.map((it) => it.prices_per_mwh.length)) }, (_, at) => `Point ${at + 1}`);
-  const cells = (it) => it.prices_per_mwh.map((price, at) => [exact(it.volumes_mw[at]), el("small", {}, `at ${exact(price)}`)]);
-  return table("Bid matrix", [[corner, el("small", {}, `MW at ${currency}/MWh`)], ...head], curves.map((it, at) => [labels[at], ...cells(it)]));
+  const rows = curves.map((it, at) => [labels[at], ...bends(it)]);
+  const head = Array.from({ length: highest(rows.map((row) => row.length)) - 1 }, (_, at) => `${at + 1}`);
+  return table(
+    "Bid matrix",
+    [[corner, el("small", {}, `MW at ${currency}/MWh, where the curve bends`)], ...head],
+    rows,
+  );
+}
+
+function bends({ prices_per_mwh: prices, volumes_mw: volumes }) {
+  const level = (at) => volumes[at - 1] === volumes[at] && volumes[at] === volumes[at + 1];
+  return prices.flatMap((price, at) =>
+    level(at) ? [] : [[exact(volumes[at]), el("small", {}, `at ${exact(price)}`)]],
+  );
 }
 
 /** A bid is shown to its tick. */

@@ -18,7 +18,11 @@ export class Clock {
   constructor(zone) {
     this.zone = zone || "Europe/Brussels";
     const fields = ["year", "month", "day", "hour", "minute", "second"].map((name) => [name, "numeric"]);
-    this.#parts = new Intl.DateTimeFormat("en-GB", { ...Object.fromEntries(fields), hourCycle: "h23", timeZone: this.zone });
+    this.#parts = new Intl.DateTimeFormat("en-GB", {
+      ...Object.fromEntries(fields),
+      hourCycle: "h23",
+      timeZone: this.zone,
+    });
   }
 
   wall(time) {
@@ -63,7 +67,8 @@ export class Clock {
     return times.map((time) => {
       const date = new Date(this.wall(time));
       const [year, day] = [date.getUTCFullYear(), dayAndMonth(date)];
-      const [fine, coarse] = spacing < DAY ? [hourAndMinute(date), day] : [spacing ? day : MONTHS[date.getUTCMonth()], year];
+      const [fine, coarse] =
+        spacing < DAY ? [hourAndMinute(date), day] : [spacing ? day : MONTHS[date.getUTCMonth()], year];
       const text = coarse === above ? fine : `${fine}<br>${coarse}`;
       above = coarse;
       return [time, text];

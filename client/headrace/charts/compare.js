@@ -15,28 +15,46 @@ export function compareView(plans) {
   const drawn = plans.filter((plan) => plan.schedules.length);
   const summary = el("div", { class: "whole" }, figures(plans, tint));
   if (!drawn.length) return summary;
-  const time = timeAxis(drawn[0].clock, [lowest(drawn.map((it) => it.edges[0])), highest(drawn.map((it) => it.edges.at(-1)))]);
+  const time = timeAxis(drawn[0].clock, [
+    lowest(drawn.map((it) => it.edges[0])),
+    highest(drawn.map((it) => it.edges.at(-1))),
+  ]);
   const reservoirs = [...new Map(drawn.flatMap((plan) => stores(plan.river)).map((it) => [it.id, it])).values()];
   return [
     summary,
-    section("Volumes", null, byRisk(drawn, reservoirs, ({ id }) => volumes(drawn, id, time, tint))),
+    section(
+      "Volumes",
+      null,
+      byRisk(drawn, reservoirs, ({ id }) => volumes(drawn, id, time, tint)),
+    ),
     section("Production", null, production(drawn, time, tint)),
   ];
 }
 
 function figures(plans, tint) {
   const name = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
-  const columns = plans.map((plan) => new Map([...keyFigures(plan), ...waterValues(plan)].map((it) => [name(it), it.text])));
+  const columns = plans.map(
+    (plan) => new Map([...keyFigures(plan), ...waterValues(plan)].map((it) => [name(it), it.text])),
+  );
   const names = [...new Set(columns.flatMap((column) => [...column.keys()]))];
   const rows = names.map((each) => [each, ...columns.map((column) => column.get(each) ?? "–")]);
   const [first] = plans;
-  const gain = (plan) => (plan !== first && plan.currency === first.currency ? plan.report?.objective_value - first.report?.objective_value : NaN);
+  const gain = (plan) =>
+    plan !== first && plan.currency === first.currency
+      ? plan.report?.objective_value - first.report?.objective_value
+      : NaN;
   rows.splice(1, 0, [`Value less the first plan's (${first.currency})`, ...plans.map((plan) => signed(gain(plan), 0))]);
   const penalties = plans.map((plan) => plan.report?.breakdown?.penalties);
-  if (penalties.some(Boolean)) rows.splice(2, 0, ["Penalties within the value", ...penalties.map((it) => number(it, 0))]);
+  if (penalties.some(Boolean))
+    rows.splice(2, 0, ["Penalties within the value", ...penalties.map((it) => number(it, 0))]);
   const head = plans.map((plan) => [el("span", { class: "mark dots", style: { color: tint(plan) } }), plan.title]);
-  if (plans.some((plan) => plan.about !== first.about)) rows.unshift(["Case and choices", ...plans.map((plan) => el("small", { class: "long" }, plan.about))]);
-  return table("Plans side by side", ["Plan", ...head], [["Status", ...plans.map((plan) => badge(plan.reply))], ...rows]);
+  if (plans.some((plan) => plan.about !== first.about))
+    rows.unshift(["Case and choices", ...plans.map((plan) => el("small", { class: "long" }, plan.about))]);
+  return table(
+    "Plans side by side",
+    ["Plan", ...head],
+    [["Status", ...plans.map((plan) => badge(plan.reply))], ...rows],
+  );
 }
 
 function waterValues({ reply, currency }) {
@@ -49,10 +67,18 @@ function volumes(all, id, time, tint) {
   const plans = all.filter(reservoir);
   const lines = plans.map((plan) => ({ ...planned(plan, id), name: plan.title, colour: tint(plan), width: 2 }));
   const last = plans.at(-1);
-  const together = chart({ title: id, x: time, y: VOLUME, series: [...lines, ...limits(last, reservoir(last))], height: 260 });
+  const together = chart({
+    title: id,
+    x: time,
+    y: VOLUME,
+    series: [...lines, ...limits(last, reservoir(last))],
+    height: 260,
+  });
   const exposed = plans.filter((plan) => plan.exposure);
   const range = fanRange(exposed, id);
-  const fans = exposed.map((plan) => volumeChart(plan, reservoir(plan), { title: plan.title, close: true, range, height: 260 }));
+  const fans = exposed.map((plan) =>
+    volumeChart(plan, reservoir(plan), { title: plan.title, close: true, range, height: 260 }),
+  );
   return [fans.length > 0 && el("div", { class: "grid" }, fans), together];
 }
 

@@ -20,7 +20,8 @@ export function put(node, ...children) {
 }
 
 export const el = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
-export const svg = (tag, attributes = {}, ...children) => fill(document.createElementNS(SVG, tag), attributes, children);
+export const svg = (tag, attributes = {}, ...children) =>
+  fill(document.createElementNS(SVG, tag), attributes, children);
 
 /** A map's entry for a user's id, which may be "constructor". */
 export const own = (map, key) => (map && Object.hasOwn(map, key) ? map[key] : undefined);
@@ -28,7 +29,8 @@ export const own = (map, key) => (map && Object.hasOwn(map, key) ? map[key] : un
 export const section = (title, note, ...children) =>
   el("section", {}, el("h2", {}, title), note && el("p", { class: "note" }, note), children);
 
-export const button = (text, onclick, attributes = {}) => el("button", { type: "button", onclick, ...attributes }, text);
+export const button = (text, onclick, attributes = {}) =>
+  el("button", { type: "button", onclick, ...attributes }, text);
 
 export const options = (labels, chosen = 0) =>
   labels.map((label, at) => el("option", { value: at, selected: at === chosen }, label));
@@ -39,12 +41,27 @@ export function table(caption, head, rows) {
   const more = button("Show more rows", () => extend());
   function extend() {
     for (const [first, ...rest] of rows.slice(body.rows.length, body.rows.length + ROWS_AT_ONCE)) {
-      body.append(el("tr", {}, el("th", { scope: "row" }, first), rest.map((cell) => el("td", {}, cell))));
+      body.append(
+        el(
+          "tr",
+          {},
+          el("th", { scope: "row" }, first),
+          rest.map((cell) => el("td", {}, cell)),
+        ),
+      );
     }
     more.hidden = body.rows.length === rows.length;
   }
   extend();
-  const heading = el("thead", {}, el("tr", {}, head.map((cell) => el("th", { scope: "col" }, cell))));
+  const heading = el(
+    "thead",
+    {},
+    el(
+      "tr",
+      {},
+      head.map((cell) => el("th", { scope: "col" }, cell)),
+    ),
+  );
   const region = { class: "scroll", tabindex: 0, role: "group", "aria-label": caption };
   return el("div", region, el("table", { "aria-label": caption }, heading, body), more);
 }

@@ -6,7 +6,8 @@ export const sum = (values) => values.reduce((total, value) => total + value, 0)
 export const lowest = (values) => values.reduce((least, value) => Math.min(least, value), Infinity);
 export const highest = (values) => values.reduce((most, value) => Math.max(most, value), -Infinity);
 export const distinct = (values) => [...new Set(values)].sort((one, other) => one - other);
-export const evenly = (from, to, count) => Array.from({ length: count }, (_, at) => from + ((to - from) * at) / (count - 1));
+export const evenly = (from, to, count) =>
+  Array.from({ length: count }, (_, at) => from + ((to - from) * at) / (count - 1));
 
 /** Without `decimals`: about four digits. */
 export function number(value, decimals) {

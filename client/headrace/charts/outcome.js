@@ -34,7 +34,11 @@ export function keyFigures(plan) {
     ["Net energy", "MWh", whole(plan.energy)],
     ["Imbalance", "MWh", reply.imbalance_mw?.length > 0 && number(imbalance(plan), 1)],
     ["Scenarios that break a limit", "", exposure && `${exposure.breaking_count} of ${exposure.scenarios.length}`],
-    ["Price in the risk horizon", `${currency}/MWh`, exposure?.achieved_price_per_mwh !== undefined && number(exposure.achieved_price_per_mwh, 2)],
+    [
+      "Price in the risk horizon",
+      `${currency}/MWh`,
+      exposure?.achieved_price_per_mwh !== undefined && number(exposure.achieved_price_per_mwh, 2),
+    ],
     ["Periods replayed", "", reply.period_count && `${reply.done_period_count} of ${reply.period_count}`],
     ["Gap", "", report?.relative_gap !== undefined && percent(report.relative_gap)],
   ];
@@ -47,7 +51,8 @@ function imbalance({ reply, edges }) {
 }
 
 export function tiles(figures) {
-  const tile = ({ name, unit, text }) => el("div", {}, el("dt", {}, name), el("dd", {}, text, " ", el("small", {}, unit)));
+  const tile = ({ name, unit, text }) =>
+    el("div", {}, el("dt", {}, name), el("dd", {}, text, " ", el("small", {}, unit)));
   return el("dl", { class: "tiles" }, figures.map(tile));
 }
 
@@ -64,7 +69,12 @@ export function headline(plan) {
 }
 
 export function notice(kind, title, lines) {
-  const list = (some) => el("ul", {}, some.map((line) => el("li", {}, line)));
+  const list = (some) =>
+    el(
+      "ul",
+      {},
+      some.map((line) => el("li", {}, line)),
+    );
   const rest = lines.length > LISTED && folded(`${lines.length - LISTED} more`, () => list(lines.slice(LISTED)));
   return el("div", { class: `notice ${kind}` }, el("strong", {}, title), list(lines.slice(0, LISTED)), rest);
 }
@@ -72,10 +82,18 @@ export function notice(kind, title, lines) {
 export function violationSection(plan) {
   if (!plan.violations.length) return null;
   const told = (it) => [it.message, it.scenario && plan.request.tree && ` Scenario: ${it.scenario}.`];
-  if (plan.report.status !== "STATUS_INFEASIBLE") return notice("fair", "Limits and targets that the plan misses", plan.violations.map(told));
+  if (plan.report.status !== "STATUS_INFEASIBLE")
+    return notice("fair", "Limits and targets that the plan misses", plan.violations.map(told));
   const marked = new Set(plan.violations.flatMap((it) => concerned(plan, it)));
-  const charts = stores(plan.river).filter((it) => brokenIn(plan, it).length).map((it) => volumeChart(plan, it));
-  const where = el("div", { class: "river" }, diagram(plan.river, plan.request.state, marked), el("div", { class: "stack" }, charts));
+  const charts = stores(plan.river)
+    .filter((it) => brokenIn(plan, it).length)
+    .map((it) => volumeChart(plan, it));
+  const where = el(
+    "div",
+    { class: "river" },
+    diagram(plan.river, plan.request.state, marked),
+    el("div", { class: "stack" }, charts),
+  );
   return [
     notice("bad", "No plan meets the hard limits. This would have to give:", plan.violations.map(told)),
     section("Where and when", "Marked in red.", where),

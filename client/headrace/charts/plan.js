@@ -9,7 +9,8 @@ import { means, stepEdges, stepHours } from "./steps.js";
 
 export const stores = (watercourse) => watercourse.reservoirs.filter((it) => it.max_volume_mm3 > it.min_volume_mm3);
 /** Of a unit or a pump. */
-export const mostPower = (machine) => highest((machine.points ?? machine.curves.flatMap((it) => it.points)).map((it) => it.power_mw));
+export const mostPower = (machine) =>
+  highest((machine.points ?? machine.curves.flatMap((it) => it.points)).map((it) => it.power_mw));
 export const capacity = (plant) => sum(plant.units.map(mostPower));
 
 export class Plan {
@@ -44,7 +45,11 @@ export class Plan {
 
   energyBetween(times) {
     const hours = stepHours(times);
-    const powers = means(this.edges, this.expected((it) => it.net_power_mw), times);
+    const powers = means(
+      this.edges,
+      this.expected((it) => it.net_power_mw),
+      times,
+    );
     return powers.map((power, at) => (power === null ? null : power * hours[at]));
   }
 }

@@ -10,18 +10,35 @@ export const priceAxis = (plan) => ({ title: `Price (${plan.currency}/MWh)` });
 
 export function productionSection(plan, { units = false } = {}) {
   const figures = (at) => [production(plan, plan.schedules[at]), units && unitSchedule(plan, plan.schedules[at])];
-  return section("Production", null, chooser("Scenario", plan.schedules.map((it) => it.scenario), figures), marginalCosts(plan));
+  return section(
+    "Production",
+    null,
+    chooser(
+      "Scenario",
+      plan.schedules.map((it) => it.scenario),
+      figures,
+    ),
+    marginalCosts(plan),
+  );
 }
 
 function production(plan, schedule) {
   const { edges: x, reply, river } = plan;
-  const total = (units) => x.slice(1).map((_, step) => sum(units.map((unit) => schedule.units[unit.id].power_mw[step])));
+  const total = (units) =>
+    x.slice(1).map((_, step) => sum(units.map((unit) => schedule.units[unit.id].power_mw[step])));
   const plants = river.plants.map((plant) => ({ name: plant.id, y: total(plant.units) }));
   const pumps = river.pumps.map((pump) => ({ name: pump.id, y: total([pump]).map((power) => -power), stack: "down" }));
   const series = [...plants, ...pumps].map((each, at) => ({ ...each, x, shape: "stack", colour: colour(at) }));
   if (reply.committed_mw?.length) {
     const sold = new Map(reply.committed_steps.map((step, at) => [step, reply.committed_mw[at]]));
-    series.push({ name: "Sold", x, y: x.slice(1).map((_, step) => sold.get(step) ?? null), shape: "steps", dash: "dot", colour: COLOURS.limit });
+    series.push({
+      name: "Sold",
+      x,
+      y: x.slice(1).map((_, step) => sold.get(step) ?? null),
+      shape: "steps",
+      dash: "dot",
+      colour: COLOURS.limit,
+    });
   }
   series.push({ name: "Price", x, y: schedule.price_per_mwh, shape: "steps", colour: COLOURS.ink, right: true });
   return chart({ title: "Production against price", x: plan.time, y: POWER, y2: priceAxis(plan), series });
@@ -32,19 +49,24 @@ function unitSchedule(plan, schedule) {
   const names = machines.map((it) => it.id);
   const running = ({ power_mw: powers, running }) => powers.map((power, step) => (running[step] ? power : null));
   const rows = names.map((id) => running(schedule.units[id]));
-  const loads = rows.map((row, at) => row.map((power) => (power === null ? null : (100 * power) / mostPower(machines[at]))));
-  return names.length > 0 && heatmap({
-    title: "Unit schedule",
-    note: "Blank where a unit stands still. A pump shows the power that it draws.",
-    x: plan.time,
-    y: { title: "Unit", names, range: [names.length - 0.5, -0.5] },
-    depth: POWER.title,
-    xs: plan.edges,
-    ys: names.map((_, at) => at),
-    rows,
-    shade: { title: "Load (% of capacity)", rows: loads, range: [0, 100] },
-    height: Math.max(220, 80 + 26 * names.length),
-  });
+  const loads = rows.map((row, at) =>
+    row.map((power) => (power === null ? null : (100 * power) / mostPower(machines[at]))),
+  );
+  return (
+    names.length > 0 &&
+    heatmap({
+      title: "Unit schedule",
+      note: "Blank where a unit stands still. Point at a step for its MW.",
+      x: plan.time,
+      y: { title: "Unit", names, range: [names.length - 0.5, -0.5] },
+      depth: POWER.title,
+      xs: plan.edges,
+      ys: names.map((_, at) => at),
+      rows,
+      shade: { title: "Load (% of capacity)", rows: loads, range: [0, 100] },
+      height: Math.max(220, 80 + 26 * names.length),
+    })
+  );
 }
 
 function marginalCosts(plan) {

@@ -6,7 +6,9 @@ import { Plan, byCoverage } from "./plan.js";
 import { riverView } from "./river.js";
 import { planView } from "./views.js";
 
-const groups = JSON.parse(document.getElementById("results").textContent).map((it) => byCoverage(it).map((each) => new Plan(each)));
+const groups = JSON.parse(document.getElementById("results").textContent).map((it) =>
+  byCoverage(it).map((each) => new Plan(each)),
+);
 const pages = groups.flatMap((plans) => [
   ...(plans.length > 1 ? [["Compare", () => compareView(plans)]] : []),
   ...plans.map((plan) => [plan.title, () => planView(plan)]),

@@ -18,14 +18,17 @@ export function riskSection(plan) {
   if (!plan.exposure) return null;
   const until = plan.clock.date(plan.edges[riskSteps(plan) || plan.edges.length - 1]);
   const note = `If releases stay as planned until ${until} and the inflow is another. Coverage ${percent(plan.exposure.coverage)}.`;
-  const fan = (reservoir) => el("div", { class: "grid pair" }, volumeChart(plan, reservoir, { close: true, height: 280 }), weeklyRange(plan));
+  const fan = (reservoir) =>
+    el("div", { class: "grid pair" }, volumeChart(plan, reservoir, { close: true, height: 280 }), weeklyRange(plan));
   return section("Inflow risk", note, byRisk([plan], stores(plan.river), fan) || weeklyRange(plan));
 }
 
 function weeklyRange({ exposure, river, clock }) {
   const times = exposure.week_times.map(Date.parse);
   const hours = stepHours(times);
-  const names = hours.map((length, at) => clock.date(times[at]).slice(0, -5) + (length < 167 ? `, ${number(length / 24)} d` : ""));
+  const names = hours.map(
+    (length, at) => clock.date(times[at]).slice(0, -5) + (length < 167 ? `, ${number(length / 24)} d` : ""),
+  );
   const x = names.map((_, at) => at);
   const lines = exposure.scenarios.map((it, at) => ({ name: `Scenario ${at + 1}`, y: it.weekly_energy_mwh }));
   const most = hours.map((length) => length * sum(river.plants.map(capacity)));
@@ -36,8 +39,25 @@ function weeklyRange({ exposure, river, clock }) {
     y: { title: "Energy (MWh)", zero: true },
     series: [
       { name: "Scenarios", x, lines, shape: "dots", colour: COLOURS.fan, opacity: 0.7 },
-      { name: "Plan", x, y: exposure.weekly_energy_mwh, shape: "dots", symbol: "diamond", size: 12, colour: COLOURS.water },
-      { name: "Full capacity", x, y: most, shape: "dots", symbol: "line-ew-open", size: 36, mark: "line", colour: COLOURS.limit },
+      {
+        name: "Plan",
+        x,
+        y: exposure.weekly_energy_mwh,
+        shape: "dots",
+        symbol: "diamond",
+        size: 12,
+        colour: COLOURS.water,
+      },
+      {
+        name: "Full capacity",
+        x,
+        y: most,
+        shape: "dots",
+        symbol: "line-ew-open",
+        size: 36,
+        mark: "line",
+        colour: COLOURS.limit,
+      },
     ],
     height: 280,
   });
@@ -45,11 +65,22 @@ function weeklyRange({ exposure, river, clock }) {
 
 export function mandateSection({ reply: { mandate }, clock }) {
   if (!mandate) return null;
-  const volumes = mandate.end_of_week_volumes.map((it) => [`${it.reservoir} (Mm³)`, Date.parse(it.time), it.volume_mm3]);
-  const energies = mandate.weekly_energy.map((it) => [`${it.objects.join(", ")} (MWh)`, Date.parse(it.end_time), it.energy_mwh]);
+  const volumes = mandate.end_of_week_volumes.map((it) => [
+    `${it.reservoir} (Mm³)`,
+    Date.parse(it.time),
+    it.volume_mm3,
+  ]);
+  const energies = mandate.weekly_energy.map((it) => [
+    `${it.objects.join(", ")} (MWh)`,
+    Date.parse(it.end_time),
+    it.energy_mwh,
+  ]);
   const cells = [...volumes, ...energies];
   const times = distinct(cells.map(([, time]) => time));
-  const row = (name) => [name, ...times.map((time) => number(cells.find((it) => it[0] === name && it[1] === time)?.[2]))];
+  const row = (name) => [
+    name,
+    ...times.map((time) => number(cells.find((it) => it[0] === name && it[1] === time)?.[2])),
+  ];
   const rows = [...new Set(cells.map(([name]) => name))].map(row);
   const note = "The volume at each week's end, and the energy of that week.";
   return section("Mandate", note, table("Mandate", ["Week until", ...times.map((time) => clock.date(time))], rows));
@@ -59,5 +90,8 @@ export function shadowPriceSection({ reply, currency }) {
   const prices = (reply.shadow_prices ?? []).toSorted((one, other) => Math.abs(other.total) - Math.abs(one.total));
   const rows = prices.map((it) => [it.id, it.kind.slice("KIND_".length).toLowerCase(), number(it.total, 0), it.unit]);
   const note = "What it would earn to loosen each by one unit in all steps.";
-  return rows.length > 0 && section("Shadow prices", note, table("Shadow prices", ["Limit", "Kind", `Gain (${currency})`, "For one"], rows));
+  return (
+    rows.length > 0 &&
+    section("Shadow prices", note, table("Shadow prices", ["Limit", "Kind", `Gain (${currency})`, "For one"], rows))
+  );
 }

@@ -10,10 +10,22 @@ const clipped = (text, most) => ([...text].length > most ? `${[...text].slice(0,
 
 export function riverView({ watercourse, state }) {
   const start = (it) => own(state?.volumes_mm3, it.id);
-  const lakes = stores(watercourse).map((it) => [it.id, ...[it.min_volume_mm3, start(it), it.max_volume_mm3].map((volume) => number(volume, 1))]);
-  const plants = watercourse.plants.map((it) => [it.id, `${it.units.length}`, number(capacity(it), 1), number(seconds(it.delay ?? "0") / 3600)]);
+  const lakes = stores(watercourse).map((it) => [
+    it.id,
+    ...[it.min_volume_mm3, start(it), it.max_volume_mm3].map((volume) => number(volume, 1)),
+  ]);
+  const plants = watercourse.plants.map((it) => [
+    it.id,
+    `${it.units.length}`,
+    number(capacity(it), 1),
+    number(seconds(it.delay ?? "0") / 3600),
+  ]);
   const tables = [
-    section("Reservoirs", null, table("Reservoirs", ["Reservoir", "Least (Mm³)", "At start (Mm³)", "Most (Mm³)"], lakes)),
+    section(
+      "Reservoirs",
+      null,
+      table("Reservoirs", ["Reservoir", "Least (Mm³)", "At start (Mm³)", "Most (Mm³)"], lakes),
+    ),
     section("Plants", null, table("Plants", ["Plant", "Units", "Capacity (MW)", "Travel time (h)"], plants)),
   ];
   return el("div", { class: "river" }, diagram(watercourse, state), el("div", { class: "stack" }, tables));
@@ -23,27 +35,58 @@ export function riverView({ watercourse, state }) {
 export function diagram(watercourse, state, marked = new Set()) {
   const nodes = layOut(watercourse);
   const all = [...nodes.values()];
-  const [width, height] = [highest(all.map((it) => it.x + (it.slots * SLOT) / 2)) + 2, highest(all.map((it) => it.bottom)) + 2 * GAP];
-  const arrow = svg("marker", { id: "arrow", viewBox: "0 0 8 8", refX: 7, refY: 4, markerWidth: 8, markerHeight: 8, markerUnits: "userSpaceOnUse", orient: "auto" }, svg("path", { d: "M0 0L8 4L0 8z" }));
+  const [width, height] = [
+    highest(all.map((it) => it.x + (it.slots * SLOT) / 2)) + 2,
+    highest(all.map((it) => it.bottom)) + 2 * GAP,
+  ];
+  const arrow = svg(
+    "marker",
+    {
+      id: "arrow",
+      viewBox: "0 0 8 8",
+      refX: 7,
+      refY: 4,
+      markerWidth: 8,
+      markerHeight: 8,
+      markerUnits: "userSpaceOnUse",
+      orient: "auto",
+    },
+    svg("path", { d: "M0 0L8 4L0 8z" }),
+  );
   const drawing = svg(
     "svg",
-    { viewBox: `0 0 ${width} ${height}`, role: "group", "aria-label": "The river", style: { maxWidth: `${width}px`, minWidth: `${0.7 * width}px` } },
+    {
+      viewBox: `0 0 ${width} ${height}`,
+      role: "group",
+      "aria-label": "The river",
+      style: { maxWidth: `${width}px`, minWidth: `${0.7 * width}px` },
+    },
     svg("defs", {}, arrow),
     watercourse.waterways.map((way) => waterway(way, nodes, marked)),
     all.map((node) => node.stations.map((it, at) => station(it, at, node, nodes, marked))),
     all.map((node) => reservoir(node, own(state?.volumes_mm3, node.id), marked)),
   );
   const key = (kind, text) => el("span", {}, el("span", { class: `mark ${kind}` }), text);
-  const legend = el("div", { class: "legend" }, key("band", "Stored at start"), key("line", "Through a plant or pump"), key("line gate", "Gate"), key("line dashed gate", "Spillway"));
+  const legend = el(
+    "div",
+    { class: "legend" },
+    key("band", "Stored at start"),
+    key("line", "Through a plant or pump"),
+    key("line gate", "Gate"),
+    key("line dashed gate", "Spillway"),
+  );
   return el("figure", { class: "card diagram" }, legend, el("div", { class: "wide", tabindex: 0 }, drawing));
 }
 
 /** Each reservoir stands one row above the furthest upstream of those that it feeds. */
 function layOut({ reservoirs, plants, waterways, pumps }) {
   const nodes = new Map(reservoirs.map((it) => [it.id, { ...it, stations: [], feeds: [], above: [] }]));
-  for (const plant of plants) nodes.get(plant.source).stations.push({ ...plant, other: plant.destination, power: capacity(plant) });
-  for (const pump of pumps) nodes.get(pump.destination)?.stations.push({ ...pump, other: pump.source, power: -mostPower(pump) });
-  for (const way of [...plants, ...waterways]) if (way.destination) nodes.get(way.source).feeds.push(nodes.get(way.destination));
+  for (const plant of plants)
+    nodes.get(plant.source).stations.push({ ...plant, other: plant.destination, power: capacity(plant) });
+  for (const pump of pumps)
+    nodes.get(pump.destination)?.stations.push({ ...pump, other: pump.source, power: -mostPower(pump) });
+  for (const way of [...plants, ...waterways])
+    if (way.destination) nodes.get(way.source).feeds.push(nodes.get(way.destination));
   const rank = (node) => (node.rank ??= 1 + highest([-1, ...node.feeds.map(rank)]));
   const sea = { above: [] };
   for (const node of nodes.values()) (node.feeds.find((it) => rank(it) === rank(node) - 1) ?? sea).above.push(node);
@@ -67,7 +110,11 @@ function layOut({ reservoirs, plants, waterways, pumps }) {
 }
 
 function group(kind, id, about, marked, ...children) {
-  const attributes = { class: `${kind} ${marked ? "marked" : ""}`, role: "img", "aria-label": `${id}: ${about}${marked ? ", breaks a limit" : ""}` };
+  const attributes = {
+    class: `${kind} ${marked ? "marked" : ""}`,
+    role: "img",
+    "aria-label": `${id}: ${about}${marked ? ", breaks a limit" : ""}`,
+  };
   return svg("g", attributes, svg("title", {}, `${id}: ${about}`), children);
 }
 
@@ -88,11 +135,14 @@ function reservoir({ id, x, y, min_volume_mm3: least, max_volume_mm3: most }, vo
   );
 }
 
-const curve = (x, y, toX, toY) => `M${x} ${y}C${x} ${(y + toY) / 2 + 4} ${toX} ${(y + toY) / 2 - 8} ${toX} ${toY - 6}V${toY}`;
+const curve = (x, y, toX, toY) =>
+  `M${x} ${y}C${x} ${(y + toY) / 2 + 4} ${toX} ${(y + toY) / 2 - 8} ${toX} ${toY - 6}V${toY}`;
 
 function station({ id, other, power, units = [] }, at, node, nodes, marked) {
   const [x, y, below] = [node.x + (at - (node.slots - 1) / 2) * SLOT, node.y + LAKE + GAP / 2, nodes.get(other)];
-  const [toX, toY] = below ? [below.x + Math.max(-40, Math.min(40, (x - below.x) / 4)), below.y] : [x, y + STATION + GAP];
+  const [toX, toY] = below
+    ? [below.x + Math.max(-40, Math.min(40, (x - below.x) / 4)), below.y]
+    : [x, y + STATION + GAP];
   const size = `${number(Math.abs(power), Math.abs(power) < 10 ? 1 : 0)} MW`;
   return group(
     power < 0 ? "station pump" : "station",
@@ -102,7 +152,12 @@ function station({ id, other, power, units = [] }, at, node, nodes, marked) {
     svg("path", { d: `M${x} ${y}L${node.x + (x - node.x) / 2} ${node.y + LAKE}`, class: "flow" }),
     svg("path", { d: curve(x, y + STATION, toX, toY), class: "flow", "marker-end": power >= 0 && "url(#arrow)" }),
     svg("rect", { x: x - WIDTH / 2, y, width: WIDTH, height: STATION, rx: STATION / 2 }),
-    svg("text", { x, y: y + 17 }, svg("tspan", { class: "name" }, `${power < 0 ? "↑ " : ""}${clipped(id, 12)}`), ` ${size}`),
+    svg(
+      "text",
+      { x, y: y + 17 },
+      svg("tspan", { class: "name" }, `${power < 0 ? "↑ " : ""}${clipped(id, 12)}`),
+      ` ${size}`,
+    ),
   );
 }
 
@@ -129,5 +184,11 @@ function waterway({ id, source, destination, kind }, nodes, marked) {
   }
   if (to && !spills && !from.stations.length && to.rank === from.rank - 1) d = curve(from.x, from.y + LAKE, to.x, to.y);
   const about = `${spills ? "spillway" : "gate"} from ${source} to ${destination || "the sea"}`;
-  return group(spills ? "way spill" : "way", id, about, marked.has(id), svg("path", { d, "marker-end": "url(#arrow)" }));
+  return group(
+    spills ? "way spill" : "way",
+    id,
+    about,
+    marked.has(id),
+    svg("path", { d, "marker-end": "url(#arrow)" }),
+  );
 }

@@ -14,9 +14,22 @@ const valued = (plan) => Object.keys(plan.reply.values_per_mm3).length > 0 && wa
 
 const SECTIONS = {
   SolveMidTerm: (plan) =>
-    scheduled(plan, [riskSection, productionSection, volumesSection, plannedValueSection, mandateSection, shadowPriceSection]),
-  ComputeWaterValues: (plan) => [valued(plan), plan.reply.simulation && [volumesSection(plan), simulatedPowerSection(plan)]],
-  OptimizeBids: (plan) => [plan.reply.bids?.curves.length > 0 && bidSections(plan), scheduled(plan, [withUnits, volumesSection])],
+    scheduled(plan, [
+      riskSection,
+      productionSection,
+      volumesSection,
+      plannedValueSection,
+      mandateSection,
+      shadowPriceSection,
+    ]),
+  ComputeWaterValues: (plan) => [
+    valued(plan),
+    plan.reply.simulation && [volumesSection(plan), simulatedPowerSection(plan)],
+  ],
+  OptimizeBids: (plan) => [
+    plan.reply.bids?.curves.length > 0 && bidSections(plan),
+    scheduled(plan, [withUnits, volumesSection]),
+  ],
   AllocateProduction: (plan) => scheduled(plan, [withUnits, volumesSection]),
   OptimizeDecisionRules: (plan) => scheduled(plan, [volumesSection, productionSection, valued]),
   RunBacktest: backtestSections,

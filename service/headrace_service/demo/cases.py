@@ -14,8 +14,8 @@ from headrace_service.demo.series import Floats, day_prices, season, seasonal_in
 VALLEY = River(
     key="valley",
     name="Valley",
-    area="FI",
-    time_zone="Europe/Helsinki",
+    area="NO1",
+    time_zone="Europe/Oslo",
     mean_price=55.0,
     snowmelt=0.35,
     flood_day=125,

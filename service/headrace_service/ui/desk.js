@@ -19,7 +19,10 @@ export function showViews(state) {
     ["Plan", () => (state.shown ? plan(state.shown) : hint("Solve the case to get a plan."))],
     ["Compare", () => compared(state.plans.filter((it) => it.compared))],
   ];
-  return put(byId("views"), tabs(pages, state.view, (view) => (state.view = view)));
+  return put(
+    byId("views"),
+    tabs(pages, state.view, (view) => (state.view = view)),
+  );
 }
 
 function welcome() {
@@ -29,7 +32,17 @@ function welcome() {
     "Solve, and compare the plans side by side.",
   ];
   const kept = "The service stores nothing. Your case and plans stay in this browser.";
-  return el("div", { class: "welcome" }, el("h2", {}, "Plan the river"), el("ol", {}, steps.map((it) => el("li", {}, it))), hint(kept));
+  return el(
+    "div",
+    { class: "welcome" },
+    el("h2", {}, "Plan the river"),
+    el(
+      "ol",
+      {},
+      steps.map((it) => el("li", {}, it)),
+    ),
+    hint(kept),
+  );
 }
 
 function river({ request, notes, checked: { river, size, warnings } }) {
@@ -46,7 +59,10 @@ function river({ request, notes, checked: { river, size, warnings } }) {
 }
 
 function plan(result) {
-  const saving = ["request", "reply"].map((part) => button(`Save the ${part}`, () => save(`${part}.json`, result[part])));
+  const parts = { case: { call: result.call, ...result.request }, reply: result.reply };
+  const saving = Object.entries(parts).map(([name, content]) =>
+    button(`Save the ${name}`, () => save(`${name}.json`, content)),
+  );
   return [planView(new Plan(result)), el("div", { class: "saving" }, saving)];
 }
 
@@ -68,13 +84,35 @@ export function showPlans({ plans, shown, opened }, actions) {
     el(
       "li",
       {},
-      el("input", { type: "checkbox", id: `tick-${it.key}`, checked: it.compared, "aria-label": `Compare ${it.title}`, onchange: () => actions.tick(it) }),
-      button(it.title, () => actions.show(it), { class: "link", id: `show-${it.key}`, title: it.about, "aria-current": `${it === shown}` }),
+      el("input", {
+        type: "checkbox",
+        id: `tick-${it.key}`,
+        checked: it.compared,
+        "aria-label": `Compare ${it.title}`,
+        onchange: () => actions.tick(it),
+      }),
+      button(it.title, () => actions.show(it), {
+        class: "link",
+        id: `show-${it.key}`,
+        title: it.about,
+        "aria-current": `${it === shown}`,
+      }),
       !/OPTIMAL|FINISHED/.test(it.reply.status ?? it.reply.report.status) && badge(it.reply),
-      button("×", () => actions.remove(it), { class: "remove", id: `remove-${it.key}`, "aria-label": `Remove ${it.title}` }),
+      button("×", () => actions.remove(it), {
+        class: "remove",
+        id: `remove-${it.key}`,
+        "aria-label": `Remove ${it.title}`,
+      }),
     );
-  const forget = button(el("small", {}, "Clear this browser's case and plans"), actions.forget, { class: "link", id: "forget" });
-  put(byId("plans"), plans.length > 0 && [el("h2", {}, "Plans"), el("ul", {}, plans.map(item))], (opened || plans.length > 0) && forget);
+  const forget = button(el("small", {}, "Clear this browser's case and plans"), actions.forget, {
+    class: "link",
+    id: "forget",
+  });
+  put(
+    byId("plans"),
+    plans.length > 0 && [el("h2", {}, "Plans"), el("ul", {}, plans.map(item))],
+    (opened || plans.length > 0) && forget,
+  );
   if (focused) (byId(focused) ?? byId("plans").querySelector("input") ?? byId("example")).focus();
 }
 

@@ -19,7 +19,9 @@ function complain(title, lines, kind = "bad") {
 }
 
 const kept = (writing) =>
-  writing.catch((error) => complain("This browser keeps nothing", [`The plans last until you leave the page. ${error?.message}`], "fair"));
+  writing.catch((error) =>
+    complain("This browser keeps nothing", [`The plans last until you leave the page. ${error?.message}`], "fair"),
+  );
 
 /** One piece of work at a time: a new one cancels the one before. */
 async function attempt(stage, failure, work) {
@@ -52,6 +54,7 @@ function askForToken(again) {
     service.setToken(byId("token").value);
     byId("sign-in").reset();
     byId("sign-in").hidden = true;
+    byId(state.opened ? "solve" : "example").focus();
     again();
   });
 }
@@ -80,11 +83,16 @@ function upload(files, choice = {}) {
   return open(async (signal) => {
     const found = await service.readFiles(files, choice, signal);
     if (found.request) return found;
-    const answer = found.shop ? el("input", { value: "Europe/Oslo", required: true }) : el("select", {}, options(found.cases));
+    const answer = found.shop
+      ? el("input", { value: "Europe/Oslo", required: true })
+      : el("select", {}, options(found.cases));
     const question = found.shop ? "Time zone of the SHOP case" : "Which of the cases?";
-    const order = found.shop?.length > 1 && el("small", {}, `Each file is laid over those before it: ${found.shop.join(", ")}.`);
+    const order =
+      found.shop?.length > 1 && el("small", {}, `Each file is laid over those before it: ${found.shop.join(", ")}.`);
     put(byId("choice"), el("label", {}, question, answer), order, el("button", {}, "Open this case")).hidden = false;
-    onSubmit("choice", () => upload(files, found.shop ? { time_zone: answer.value.trim() } : { case: found.cases[answer.value] }));
+    onSubmit("choice", () =>
+      upload(files, found.shop ? { time_zone: answer.value.trim() } : { case: found.cases[answer.value] }),
+    );
     answer.focus();
   });
 }
@@ -92,17 +100,32 @@ function upload(files, choice = {}) {
 function about({ name, request, choices }) {
   const base = request.inflow_risk && (choices.base < 0 ? "the case's forecast" : `scenario ${choices.base + 1}`);
   const [target, ...more] = choices.targets;
-  const targets = more.length ? `${more.length + 1} targets` : target && `target: ${number(target.volume_mm3)} Mm³ in ${target.reservoir}`;
-  return [name, base && `base: ${base}`, base && `risk over ${choices.riskSteps} steps`, targets].filter(Boolean).join(" · ");
+  const targets = more.length
+    ? `${more.length + 1} targets`
+    : target && `target: ${number(target.volume_mm3)} Mm³ in ${target.reservoir}`;
+  return [name, base && `base: ${base}`, base && `risk over ${choices.riskSteps} steps`, targets]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 function solve() {
   const { call, currency, name, title } = state.opened;
-  const result = { call, currency, name, about: about(state.opened), request: chosenRequest(state.opened, state.opened.choices) };
+  const result = {
+    call,
+    currency,
+    name,
+    about: about(state.opened),
+    request: chosenRequest(state.opened, state.opened.choices),
+  };
   return attempt("sending", "The case was not solved", async (signal) => {
     const reply = await service.solve(call, result.request, showProgress, signal);
     const run = 1 + Math.max(0, ...state.plans.map((it) => it.run));
-    const made = byCoverage({ ...result, reply, title: `${title} ${run}` }).map((it, at) => ({ ...it, run, key: Date.now() * 100 + at, compared: true }));
+    const made = byCoverage({ ...result, reply, title: `${title} ${run}` }).map((it, at) => ({
+      ...it,
+      run,
+      key: Date.now() * 100 + at,
+      compared: true,
+    }));
     const foreign = state.plans.filter((it) => it.compared && (it.name !== name || it.call !== call));
     for (const plan of foreign) plan.compared = false;
     state.plans.push(...made);

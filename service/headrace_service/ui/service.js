@@ -19,9 +19,13 @@ function refusal({ error }) {
 
 async function send(path, body, { signal, accept = "application/json" } = {}) {
   const token = sessionStorage.getItem(TOKEN);
-  if (/[^ -~]/.test(token ?? "")) throw new Refusal(["The token has characters that no token has. Paste it again."], 401);
+  if (/[^ -~]/.test(token ?? ""))
+    throw new Refusal(["The token has characters that no token has. Paste it again."], 401);
   const headers = { accept, ...(token && { authorization: `Bearer ${token}` }) };
-  const response = await fetch(path, body ? { method: "POST", body: JSON.stringify(body), headers, signal } : { signal });
+  const response = await fetch(
+    path,
+    body ? { method: "POST", body: JSON.stringify(body), headers, signal } : { signal },
+  );
   if (response.ok) return response;
   const told = await response.json().catch(() => null);
   throw told?.error?.details ? refusal(told) : new Refusal([`The reply was HTTP ${response.status}.`], response.status);
@@ -60,7 +64,12 @@ export async function solve(call, request, onProgress, signal) {
   let reply = await stream(call, request, onProgress, signal);
   while (reply.status === "STATUS_UNFINISHED") {
     const done = reply.done_period_count / reply.period_count;
-    reply = await stream(call, { ...request, resume_from: reply.progress }, (it) => onProgress({ ...it, done }), signal);
+    reply = await stream(
+      call,
+      { ...request, resume_from: reply.progress },
+      (it) => onProgress({ ...it, done }),
+      signal,
+    );
   }
   return reply;
 }
