@@ -36,7 +36,7 @@ def weeks_request(name: str) -> Json:
     river, request = RIVERS[name], mid_term_request(name)
     del request["tree"]
     request["horizon"]["spans"] = [{"step": "604800s", "day_count": 364}]
-    lattice = _lattice(river, 15.0 + 7 * np.arange(52), river.mean_inflows_m3s, 0.3, repeats=False)
+    lattice = _lattice(river, np.linspace(15, 372, 52), river.mean_inflows_m3s, 0.3, repeats=False)
     return {**request, "lattice": lattice, "method": "METHOD_SDDP"}
 
 
@@ -51,7 +51,7 @@ def days_request() -> Json:
         },
         "state": {"volumes_mm3": {"Lake": 110}},
         "horizon": {"start_time": START_TIME, "spans": [{"step": "86400s", "day_count": 365}]},
-        "lattice": _lattice(RIVERS["mandal"], 12.0 + np.arange(365), {"Lake": 15.3}, 0.85, repeats=True),
+        "lattice": _lattice(RIVERS["mandal"], np.linspace(12, 376, 365), {"Lake": 15.3}, 0.85, repeats=True),
         "repeat_horizon": True,
         "annual_discount_rate": 0.05,
         "sdp": {"volume_count": 200},

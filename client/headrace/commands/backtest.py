@@ -34,8 +34,8 @@ def run(options: argparse.Namespace, client: BaseClient, out: BinaryIO) -> None:
     for note in case.notes:
         console.tell(note)
     saved = _saved(options.save) if options.save else v1.RunBacktestResponse()
-    counts = {"initial": saved.done_period_count, "total": saved.period_count or None}
-    with tqdm(desc="Backtest", bar_format=_BAR, disable=not options.progress, mininterval=0, **counts) as bar:
+    done, total, hidden = saved.done_period_count, saved.period_count or None, not options.progress
+    with tqdm(desc="Backtest", bar_format=_BAR, disable=hidden, mininterval=0, initial=done, total=total) as bar:
         for reply in backtest.pieces(client, case.request, saved.progress if saved.HasField("progress") else None):
             if options.save:
                 _save(reply, options.save)

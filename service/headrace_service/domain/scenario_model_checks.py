@@ -64,7 +64,7 @@ def _check_season(field: str, season: Season, lowest: float, highest: float, fin
     if bool(season.values) == bool(season.pieces):
         reason, has = (Reason.INCONSISTENT, "both") if season.values else (Reason.MISSING, "neither of")
         findings.add(field, reason, f"has {has} values and pieces. Give one of them.")
-    for at in {np.argmin(season.values), np.argmax(season.values)} if season.values else ():
+    for at in {int(np.argmin(season.values)), int(np.argmax(season.values))} if season.values else ():
         findings.within(f"{field}.values[{at}]", season.values[at], lowest, highest)
     findings.rising(f"{field}.pieces", (piece.start_day for piece in season.pieces), "start_day")
     for at, piece in enumerate(season.pieces):

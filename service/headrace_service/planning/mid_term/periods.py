@@ -27,4 +27,5 @@ def _edges(steps: Steps, end: float, first_days: int, every_days: int) -> Floats
 
 def totals(steps: Steps, amounts: Floats, edges: Floats) -> Floats:
     """Amounts by step, summed between the edges. A step that an edge cuts is shared by time."""
-    return np.diff(np.interp(edges, steps.edges, np.concatenate([[0], np.cumsum(amounts)])))
+    so_far: Floats = np.interp(edges, steps.edges, np.concatenate([[0], np.cumsum(amounts)]))
+    return np.diff(so_far)
