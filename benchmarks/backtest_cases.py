@@ -112,7 +112,7 @@ def fitted(data: Path) -> ScenarioModel:
     return fit_model(record, Choices()).model
 
 
-def correlation(data: Path, year_count: int = 40) -> Json:
+def correlation(data: Path, year_count: int = 30) -> Json:
     """Years drawn from that model. The strategies learn it from 30 more years before them."""
     weeks = pd.date_range("1990-01-01", periods=52 * (30 + year_count) + 1, freq=pd.DateOffset(weeks=1), tz=ZONE)
     steps = Steps(np.array([int(week.timestamp()) for week in weeks]), ZoneInfo(ZONE))

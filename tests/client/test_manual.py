@@ -24,6 +24,7 @@ def text(page):
         ("README.md", "2026-01-05 03:00:00+01:00  40.0"),
         ("docs/river.md", ""),
         ("docs/page.md", "<!doctype html>"),
+        ("docs/backtest.md", "foresight"),
         ("docs/files.md", ""),
         ("docs/trading.md", "Windy"),
         ("docs/water-values.md", "The bounds differ by 0.0%."),
