@@ -72,7 +72,13 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         **_RIVER,
         "horizon": {**_RIVER["horizon"], "spans": [{"step": "3600s", "day_count": 2}]},
         "history": {"price_per_mwh": _PAST_PRICES, **_INFLOWS},
-        "daily": {"water_value": _RIVER["end_value"]},
+        "daily": {
+            "strategies": [
+                {"id": "scaled forecast", "method": "METHOD_SCALED_FORECAST"},
+                {"id": "stochastic", "scenario_count": 2},
+            ],
+            "water_value": _RIVER["end_value"],
+        },
     },
     "FitScenarioModel": {"history": {"inflows_m3s": {"Lake": _WEEKS}}, "time_zone": "UTC"},
     "GenerateScenarios": {"horizon": _RIVER["horizon"], "sampling": _SAMPLING},
