@@ -11,7 +11,7 @@ from tests.api.harness import STAND_IN, running
 def server(tmp_path_factory):
     """The real service, as `headrace serve` starts it."""
     command = [sys.executable, "-m", "headrace", "serve"]
-    with running(command, tmp_path_factory.mktemp("server")) as started:
+    with running(command, tmp_path_factory.mktemp("server"), memory_bytes="2GiB") as started:
         yield started
 
 

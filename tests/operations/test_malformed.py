@@ -11,6 +11,7 @@ import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
+import headrace
 from headrace import reading, schema
 from headrace_service.api import openapi
 from headrace_service.api.calls import CALLS
@@ -131,6 +132,19 @@ def test_broken_http(stand_in, text):
     with socket.create_connection(("127.0.0.1", stand_in.http.base_url.port), PATIENCE) as connection:
         connection.sendall(text.replace(b"Validate", b"SolveMidTerm").replace(b"{}", b"[]"))
         assert connection.recv(10) == b"HTTP/1.1 4"
+
+
+@pytest.mark.parametrize(("steps", "scenarios"), [(2_000_000_000, 1), (150_000, 5_000), (20_000, 200)])
+def test_too_large_a_case_is_refused_before_it_takes_the_memory(server, transport, steps, scenarios):
+    """The server has 2 GiB, and past that the error would be another."""
+    node = {"probability": 1 / scenarios, "step_count": steps, "forecast": {"price_per_mwh": {"values": [40]}}}
+    request = copy.deepcopy(EXAMPLES["OptimizeBids"])
+    del request["price_points_per_mwh"]
+    request["tree"]["nodes"] = [{"id": str(number), **node} for number in range(scenarios)]
+    request["horizon"]["spans"] = [{"step": "3600s", "step_count": steps}]
+    with pytest.raises(headrace.InvalidRequestError) as error:
+        server.call(transport, "SolveMidTerm", request)
+    assert "TOO_LARGE" in {fault.reason for fault in error.value.faults}
 
 
 description = schemathesis.openapi.from_dict(openapi.document(CALLS))

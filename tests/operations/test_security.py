@@ -43,6 +43,9 @@ def collector():
             self.send_header("content-length", "0")
             self.end_headers()
 
+        def log_message(self, *arguments):
+            pass
+
     bodies = []
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
