@@ -147,21 +147,16 @@ def test_too_large_a_case_is_refused_before_it_takes_the_memory(server, transpor
     assert "TOO_LARGE" in {fault.reason for fault in error.value.faults}
 
 
-description = schemathesis.openapi.from_dict(openapi.document(CALLS))
-description.config.generation.update(modes=list(schemathesis.GenerationMode))
-description.config.phases.coverage.enabled = "HEADRACE_TEST_EXAMPLES" in os.environ
+DESCRIPTION = schemathesis.openapi.from_dict(openapi.document(CALLS))
 
 
-@description.parametrize()
-@settings(SEARCH, max_examples=COUNT // 20)
-def test_schemathesis(server, case):
-    checks = schemathesis.checks
+@pytest.mark.parametrize("name", CALLS)
+@settings(SEARCH, max_examples=COUNT // 10)
+@given(data=st.data())
+def test_schemathesis(server, name, data):
+    operation, checks = DESCRIPTION[f"/v1/{name}"]["POST"], schemathesis.checks
+    case = data.draw(st.one_of([operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode]))
     reply = case.call(base_url=str(server.http.base_url), headers={"Headrace-Timeout": str(SECONDS)}, timeout=PATIENCE)
     assert reply.status_code != 500, server.logged(level="error")[-1:]
-    if case.method.upper() == "POST":
-        conformance = (
-            checks.status_code_conformance,
-            checks.content_type_conformance,
-            checks.response_schema_conformance,
-        )
-        case.validate_response(reply, checks=list(conformance))
+    described = [checks.status_code_conformance, checks.content_type_conformance, checks.response_schema_conformance]
+    case.validate_response(reply, checks=described)
