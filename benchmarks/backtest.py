@@ -11,7 +11,10 @@ from pathlib import Path
 from benchmarks import backtest_cases as cases
 from headrace import LocalClient, backtest, v1
 
-BIDS = [{"id": "scaled forecast", "method": "METHOD_SCALED_FORECAST"}, {"id": "stochastic", "scenario_count": 12}]
+BIDS: list[cases.Json] = [
+    {"id": "scaled forecast", "method": "METHOD_SCALED_FORECAST"},
+    {"id": "stochastic", "scenario_count": 12},
+]
 CASES: dict[str, Callable[[Path], cases.Json]] = {
     "mandal": partial(cases.bids, river="mandal", first_day="2025-11-01", day_count=46, strategies=BIDS),
     "skellefte": partial(cases.bids, river="skellefte", first_day="2025-11-01", day_count=46, strategies=BIDS),
