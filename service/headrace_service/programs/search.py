@@ -17,7 +17,7 @@ from headrace_service.programs.windows import improve, windows
 # Up to this size, a search with no gap of its own is exact.
 _SMALL_COLUMN_COUNT = 2_000
 # The same, in whole numbers, where it is one search of many and the first usable answer would do.
-_FEW_CHOICES = 40
+_FEW_CHOICES = 80
 EXACT_GAP = 1e-7
 # How long a search with no gap of its own goes on branching once it has a usable answer.
 PATIENCE_SECONDS = 10.0
