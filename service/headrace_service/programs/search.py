@@ -21,6 +21,8 @@ _FEW_CHOICES = 80
 EXACT_GAP = 1e-7
 # How long a search with no gap of its own goes on branching once it has a usable answer.
 PATIENCE_SECONDS = 10.0
+# The same, in nodes, for a search that must not go by the clock.
+_PATIENCE_NODES = 2_000
 # Windows are cheap, so they go on to this share of the gap.
 _WINDOW_GAP_SHARE = 0.1
 _LEAST_WINDOW_GAIN = 1e-6
@@ -59,13 +61,13 @@ def search(form: Form, solver: Solver, budget: Budget, aim: Aim) -> Outcome:
     relaxed = solver.solve(form, budget)
     if not relaxed:
         return Outcome(None, infeasible=relaxed.ending is Ending.INFEASIBLE)
-    return _Search(form, solver, aim, relaxed).run(budget)
+    return _Search(form, solver, aim, relaxed, clocked=not budget.repeatable).run(budget)
 
 
 class _Search:
-    def __init__(self, form: Form, solver: Solver, aim: Aim, relaxed: Solution) -> None:
-        self.form, self.solver, self.aim, self.relaxed = form, solver, aim, relaxed
-        self.small = is_small(form, thorough=aim.thorough)
+    def __init__(self, form: Form, solver: Solver, aim: Aim, relaxed: Solution, *, clocked: bool) -> None:
+        self.form, self.solver, self.aim, self.relaxed, self.clocked = form, solver, aim, relaxed, clocked
+        self.small = is_small(form, thorough=aim.thorough and (clocked or aim.insist))
         self.gap = min(aim.gap, EXACT_GAP) if self.small and not aim.insist else aim.gap
         self.bound = relaxed.objective
         self.best: Incumbent | None = None
@@ -76,21 +78,24 @@ class _Search:
         self._announce()
         if not self.solver.takes_integers or (self.best and not (self.aim.thorough or self.small)):
             return Outcome(self.best, self.bound)
-        patient = budget if budget.repeatable else budget.capped(budget.elapsed + PATIENCE_SECONDS)
+        patient = budget.capped(budget.elapsed + PATIENCE_SECONDS) if self.clocked else budget
         self._improve_by_windows(patient.share(0.5))
-        if budget.repeatable and self.best and not self.aim.insist:
-            if not self.small:
-                return Outcome(self.best, self.bound)
-            self.gap = _WINDOW_GAP_SHARE * self.aim.gap
+        if self._content and not (self.clocked or self.small):
+            return Outcome(self.best, self.bound)
         self._enforce_broken(self.relaxed.values)
         while not self._close_enough():
-            found = self._branch(patient if self.best and not self.aim.insist else budget, budget)
+            found = self._branch(patient if self._content else budget, budget)
             self._announce()
             if found.ending is Ending.INFEASIBLE and self.best is None:
                 return Outcome(None, infeasible=True)
             if found.ending is not Ending.OPTIMAL or not self._enforce_broken(found.values):
                 break
         return Outcome(self.best, self.bound)
+
+    @property
+    def _content(self) -> bool:
+        """It has an answer that will do, so only patience keeps it going."""
+        return self.best is not None and not self.aim.insist
 
     def _improve_by_windows(self, budget: Budget) -> None:
         if self.best is None or self.aim.steps is None or self.small:
@@ -126,7 +131,10 @@ class _Search:
         switched = with_switches(self.form, self.enforced)
         if not switched.integer.any():
             return Solution.none(Ending.NOTHING)
-        found = self.solver.branch(switched, branching_budget.share(0.9), Branching(0.9 * self._allowance(), start))
+        branching = Branching(
+            0.9 * self._allowance(), start, _PATIENCE_NODES if self._content and not self.clocked else None
+        )
+        found = self.solver.branch(switched, branching_budget.share(0.9), branching)
         pairs = zip(self.form.exclusions, self.enforced, strict=True)
         if found and all(exclusion.exact or not enforced.any() for exclusion, enforced in pairs):
             self.bound = min(self.bound, found.bound)
