@@ -11,6 +11,7 @@ from headrace_service.programs.budget import Budget
 from tests.planning.lattices import lake_on
 
 SDDP = lake_on([[(20, 5), (70, 0)]] * 3, method="METHOD_SDDP")
+SDP = SDDP | {"method": "METHOD_SDP", "sdp": {"report_tables": True}}
 ON_EXAMPLES = ("SolveMidTerm", "AllocateProduction", "OptimizeBids", "ComputeWaterValues", "OptimizeDecisionRules")
 
 
@@ -27,8 +28,8 @@ class Keeper:
 
 @pytest.mark.parametrize(
     ("name", "given"),
-    [*((name, EXAMPLES[name]) for name in ON_EXAMPLES), ("ComputeWaterValues", SDDP)],
-    ids=[*ON_EXAMPLES, "SDDP"],
+    [*((name, EXAMPLES[name]) for name in ON_EXAMPLES), ("ComputeWaterValues", SDDP), ("ComputeWaterValues", SDP)],
+    ids=[*ON_EXAMPLES, "SDDP", "SDP"],
 )
 def test_the_last_answer_offered_is_worth_as_much_as_the_reply(name, given):
     offered = Keeper()
@@ -41,3 +42,4 @@ def test_the_last_answer_offered_is_worth_as_much_as_the_reply(name, given):
         assert kept[-1].bids == reply.bids
     if name == "ComputeWaterValues":
         assert all(each.water_values and each.values_per_mm3 for each in kept)
+        assert kept[-1].tables == reply.tables

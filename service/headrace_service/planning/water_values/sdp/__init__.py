@@ -1,8 +1,9 @@
 """Stochastic dynamic programming on a grid of volumes, for one reservoir."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -41,17 +42,30 @@ class Solved:
 def solve(river: Study, budget: Budget) -> WaterValuesResult:
     whole = Aggregation(river) if river.sdp.aggregate else None
     study = whole.study if whole else river
-    found = _refined(StepGains(study, _FINES[0], budget), budget)
+    offer = partial(_offer, river, whole, budget)
+    found = _refined(StepGains(study, _FINES[0], budget), offer, budget)
     if fined(study, found.appraisal, _FINES[0]):
+        offer(found)
         with suppress(NoPlanError):
             if report := prove_infeasible(Problem.of(study, budget.share(0.3)), budget.share(0.5)):
                 return WaterValuesResult(report, "sdp")
             for fine in _FINES[1:]:
-                stricter = _refined(StepGains(study, fine, budget), budget.share(0.5))
+                stricter = _refined(StepGains(study, fine, budget), lambda _: None, budget.share(0.5))
                 if not fined(study, stricter.appraisal, fine):
                     found = stricter
                     break
-    policy, appraisal = found.policy, found.appraisal
+    offer(found)
+    return _result(river, whole, found, budget)
+
+
+def _offer(river: Study, whole: Aggregation | None, budget: Budget, found: Solved) -> None:
+    budget.tell("refining the grid", gap=found.appraisal.gap(found.bound))
+    budget.keep(partial(_result, river, whole, _stopped(found, "time_limit"), budget))
+
+
+def _result(river: Study, whole: Aggregation | None, found: Solved, budget: Budget) -> WaterValuesResult:
+    """It needs no solver, and a grid once solved does not change."""
+    policy, appraisal, study = found.policy, found.appraisal, found.policy.study
     weights = study.weigh(policy.values(0, policy.start[None])[0], study.chain.initial)
     slopes = weights @ policy.slopes(0, policy.start)[0] * (whole.ratios if whole else np.ones(1))
     now = values_now(list(river.case.network.reservoirs), slopes, river.energy.to_sea)
@@ -67,11 +81,12 @@ def solve(river: Study, budget: Budget) -> WaterValuesResult:
     return WaterValuesResult(report, "sdp", now[0], now[1], water_values, simulation, found.convergence, tables)
 
 
-def _refined(gains: StepGains, budget: Budget) -> Solved:
+def _refined(gains: StepGains, offer: Callable[[Solved], None], budget: Budget) -> Solved:
     """On ever finer grids until the gap is shown, unless the request fixes the grid."""
     study, count = gains.study, gains.study.sdp.volume_count or DEFAULT_VOLUMES
     found = _on_grid(gains, count, budget.share(0.85))
     while found.convergence.stop != "gap" and not study.sdp.volume_count:
+        offer(found)
         count = (count - 1) * _FINER + 1
         if study.sdp.all_or_nothing or count > MAX_VOLUMES or grid_size(study, count) > MAX_GRID_VALUES:
             return _stopped(found, "stall")
