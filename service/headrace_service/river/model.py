@@ -18,9 +18,10 @@ from headrace_service.river.commitment import add_switching
 from headrace_service.river.curves import best_point, operating_points, points_near, power_at
 from headrace_service.river.envelope import add_envelope, stands_alone
 from headrace_service.river.fleets import Fleet, add_fleet, group_machines, keep_pumps_and_turbines_apart
+from headrace_service.river.floods import add_floods
 from headrace_service.river.head import Around, Heads
 from headrace_service.river.ledger import Ledger
-from headrace_service.river.objective import FAINT, Weighing, deter_last_floods, value_end_water, weigh_scenarios
+from headrace_service.river.objective import FAINT, Weighing, value_end_water, weigh_scenarios
 from headrace_service.river.reservoirs import add_store, balance_water
 from headrace_service.river.valuation import end_value_planes, energy_content, stored_water
 from headrace_service.river.waterways import add_waterways, spill_only_when_full
@@ -61,8 +62,8 @@ class RiverModel:
         self.net_power = Linear.total((fleet.power * float(fleet.lead.sign) for fleet in self.fleets), slots.count)
         ledger.sell(self.net_power * (slots.price * slots.hours))
         self.bounds = self._add_rules()
-        value_end_water(ledger, self.planes, self.end_water, stored_water(case, case.state))
-        deter_last_floods(ledger, self.planes, self.stores, self.flows)
+        self.floods = add_floods(ledger, self.planes, self.stores, self.flows)
+        value_end_water(ledger, self.planes, self.end_water, stored_water(case, case.state), self.floods)
 
     def compile(self, *, money: bool = True) -> Form:
         """Without `money`, only the steering counts."""

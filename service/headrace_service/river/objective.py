@@ -1,6 +1,6 @@
 """The value of water at the end, and how scenarios are weighed against each other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,16 +10,17 @@ from headrace_service.domain.forecasts import RiskAversion
 from headrace_service.domain.outlook import Outlook
 from headrace_service.programs.linear import Linear
 from headrace_service.programs.program import Program, Solution
+from headrace_service.river.floods import Flood
 from headrace_service.river.ledger import Ledger
-from headrace_service.river.reservoirs import Store
-from headrace_service.river.travel import passage
 from headrace_service.river.valuation import Planes
 
 # A scenario that does not count still gets this weight, so that its schedule is a sensible one.
 FAINT = 1e-6
 
 
-def value_end_water(ledger: Ledger, planes: Planes, stored: Sequence[Linear], reference: Floats) -> None:
+def value_end_water(
+    ledger: Ledger, planes: Planes, stored: Sequence[Linear], reference: Floats, floods: Sequence[Flood]
+) -> None:
     """Earns each scenario's end value, less that of the `reference` volumes, which keeps the numbers small."""
     outlook, count = ledger.case.outlook, len(stored[0])
     levels = planes.intercepts + planes.slopes @ reference - planes.value(reference)
@@ -29,32 +30,14 @@ def value_end_water(ledger: Ledger, planes: Planes, stored: Sequence[Linear], re
         (volume - start)[scenarios] * slope[cuts]
         for volume, start, slope in zip(stored, reference, planes.slopes.T, strict=True)
     )
-    value = Linear.total(moves, len(cuts)) + levels[cuts]
+    losses = (flood.amount[scenarios] * -flood.overrated[cuts] for flood in floods)
+    value = Linear.total([*moves, *losses], len(cuts)) + levels[cuts]
     if cut_count > 1:
         scale = max(float(np.median(np.abs(planes.slopes).max(axis=1))) * ledger.slots.cell_mm3.min(), 1.0)
         least = ledger.program.add_columns("end value", count, lower=-np.inf)
         ledger.program.require("cuts", least[scenarios] <= value / scale)
         value = least * scale
     ledger.earn(value.summed_into(outlook.last_cells, outlook.cell_count))
-
-
-def deter_last_floods(ledger: Ledger, planes: Planes, stores: Mapping[str, Store], flows: Mapping[str, Linear]) -> None:
-    """A gate gains nothing from cuts by what it has under way at the end, beyond the room that its destination has.
-
-    Cuts count that water as stored, and know no volume above full. In a short last step a gate could otherwise
-    empty a lake into a pond.
-    """
-    case, names = ledger.case, list(stores)
-    for way in case.network.waterways.values() if case.on_off and case.end_value.cuts else ():
-        if way.kind == "gate" and way.destination and way.delay and not case.end_value.exclude_water_in_transit:
-            gain = (planes.slopes[:, names.index(way.destination)] - planes.slopes[:, names.index(way.source)]).max()
-            if gain > way.cost_per_mm3:
-                store, last = stores[way.destination], case.outlook.last_cells
-                under_way = flows[way.id].mixed(passage(case, way.delay).left)
-                flood = ledger.program.add_columns(f"{way.id} flood", len(last))
-                beyond = (under_way + store.volume[last] - store.reservoir.max_volume_mm3) / store.unit
-                ledger.program.require(f"{way.id} flood", flood >= beyond)
-                ledger.steer((flood * (gain * store.unit)).summed_into(last, case.outlook.cell_count))
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,9 +72,10 @@ def read_breakdown(found: Found, spillways: Spillways) -> ValueBreakdown:
     tolls = sum(rate * (model.slots.cell_mm3 * discount) @ model.flows[name].at(values) for name, rate in rates.items())
     initial = discount[-1] * model.planes.value(stored_water(case, case.state))
     change = discount[-1] * model.planes.value(np.concatenate([it.at(values) for it in model.end_water])) - initial
+    counted = change - discount[-1] * sum(it.amount.at(values)[0] * it.overrated[0] for it in model.floods)
     if (under_cuts := staged.end_value_columns).size:
-        change = staged.form.gain[under_cuts] @ values[under_cuts]
-    penalties = round(model.ledger.income.at(values).sum() - sales + tolls - change, 4)
+        counted = change = staged.form.gain[under_cuts] @ values[under_cuts]
+    penalties = round(model.ledger.income.at(values).sum() - sales + tolls - counted, 4)
     if case.network.follows_head:
         plans = found.optimum.plan.machines
         power = sum(machine.sign * plans[name].power for name, machine in case.network.machines.items())

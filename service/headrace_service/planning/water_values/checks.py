@@ -1,6 +1,7 @@
 """Which method a request gets, and what that method cannot take."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from headrace_service.planning.water_values.appraisal import most_paths
 from headrace_service.planning.water_values.sddp.parts import Layout
 from headrace_service.planning.water_values.sdp.checks import check_sdp
 from headrace_service.planning.water_values.study import Study
+from headrace_service.river.floods import tempting_ways
 
 # Each of SDDP's nodes keeps a solver of its own.
 _MAX_NODES, _MAX_NODE_STEPS, _MAX_PARTS = 5000, 1_500_000, 500
@@ -80,6 +82,7 @@ def _check_on_lattice(request: ComputeWaterValuesRequest, steps: Steps | None, f
         findings.faults += obstacles.faults
     else:
         _check_sddp(study, findings)
+        study = replace(study, case=replace(study.case, warnings=(*case.warnings, *_flood_warnings(study))))
     if (count := request.simulation.path_count or 0) > most_paths(study):
         description = f"is {count:,}, and at most {most_paths(study):,} fit for this river and horizon. Give fewer."
         findings.add("simulation.path_count", Reason.TOO_LARGE, description)
@@ -122,6 +125,14 @@ def _value_edges(request: ComputeWaterValuesRequest, chain: Chain, steps: Steps,
             description = f"is {iso(time)}, which is not the end of a stage. The nearest is {nearest}."
             findings.add(f"value_times[{index}]", Reason.INCONSISTENT, description)
     return edges or [1]
+
+
+def _flood_warnings(study: Study) -> Iterator[str]:
+    for way, _ in tempting_ways(study.case, study.end_planes, loss=-1e-9):
+        yield (
+            f"end_value rates water higher below {quoted(way.id)} than above it. SDDP counts all that is on its way "
+            "at the end, even beyond the room there. Lower that value, or set exclude_water_in_transit."
+        )
 
 
 def _check_sddp(study: Study, findings: Findings) -> None:
