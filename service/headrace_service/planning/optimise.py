@@ -1,6 +1,6 @@
 """From a case and its market to a plan."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -12,6 +12,7 @@ from headrace_service.domain.case import Case
 from headrace_service.domain.faults import Findings, Reason, quoted, suggest
 from headrace_service.domain.requests import SolveOptions
 from headrace_service.planning.giving import least_giving
+from headrace_service.planning.head_rounds import SETTLED_MW, WIDEST, rounds_for
 from headrace_service.programs.budget import Budget
 from headrace_service.programs.dive import Incumbent
 from headrace_service.programs.program import Form
@@ -28,16 +29,6 @@ Market = Callable[[RiverModel], T]
 AsResult = Callable[["Optimum[Any]"], object]
 
 DEFAULT_SECONDS = 120.0
-# How far heads, and then discharges too, may move in each round of linearising around the last plan.
-_LONG_STEP_ROUNDS = ((0.1, None), (0.03, None), (0.01, None), (2e-3, None), (1e-4, None))
-_ON_OFF_ROUNDS = ((0.05, None), (0.01, 0.1), (1e-3, 0.01), (1e-4, 1e-3), (1e-5, 1e-4))
-# Units that lower each other's head overshoot their best split, so their moves only halve at first.
-_SHARED_LONG_STEP_ROUNDS = tuple((reach, None) for reach in (0.1, 0.05, 0.025, 0.012, 6e-3, 3e-3, 1e-3, 1e-4))
-_SHARED_ON_OFF_ROUNDS = (_ON_OFF_ROUNDS[0], (0.04, 0.3), (0.02, 0.15), (0.01, 0.08), (5e-3, 0.03), *_ON_OFF_ROUNDS[2:])
-# What such a unit takes from the others is known only near the last plan. While modelled power is off by this share
-# of the largest unit's, the plan has moved far, and the choice of units is made again.
-_SHARED_CHOICE_ROUNDS, _FAR_SHARE = ((0.05, None), (0.03, None)), 0.01
-_SETTLED_MW = 1e-4
 
 
 class NoPlanError(Exception):
@@ -117,7 +108,7 @@ def optimise(
         # Limits that cannot be met at the heads of the start may be met at those to come.
         if not (head and error.infeasible) or (giving := least_giving(case, solver, budget.share(0.5))) is None:
             raise
-        first = plan(Around(giving.plan, _LONG_STEP_ROUNDS[0][0]))
+        first = plan(WIDEST.around(giving.plan))
     return follow_head(first, market, effort, budget, as_result)
 
 
@@ -155,21 +146,6 @@ def _steps_of_choices(model: RiverModel, form: Form) -> Ints | None:
     return steps if steps.max() >= 0 else None
 
 
-def _rounds(case: Case) -> tuple[tuple[float, float | None], ...]:
-    if any(machine.shares_head for machine in case.network.machines.values()):
-        return _SHARED_ON_OFF_ROUNDS if case.on_off else _SHARED_LONG_STEP_ROUNDS
-    return _ON_OFF_ROUNDS if case.on_off else _LONG_STEP_ROUNDS
-
-
-def _rounds_as_needed(case: Case, effort: Effort, last: Callable[[], Plan]) -> Iterator[tuple[float, float | None]]:
-    first, *rest = rounds = _rounds(case)
-    yield first
-    for extra in _SHARED_CHOICE_ROUNDS if effort.thorough and rounds is _SHARED_ON_OFF_ROUNDS else ():
-        if last().power_error > _FAR_SHARE * max(machine.power.max() for machine in last().machines.values()):
-            yield extra
-    yield from rest
-
-
 def follow_head(
     found: Optimum[T], market: Market[T], effort: Effort, budget: Budget, as_result: AsResult | None = None
 ) -> Optimum[T]:
@@ -177,9 +153,11 @@ def follow_head(
     case = found.model.case
     if not case.network.follows_head:
         return found
-    for head_reach, discharge_reach in _rounds_as_needed(case, effort, lambda: found.plan):  # noqa: B023
-        model = RiverModel(case, around=Around(found.plan, head_reach, discharge_reach))
-        added, free = market(model), discharge_reach is None
+    for moves in rounds_for(case, thorough=effort.thorough):
+        if not moves.is_needed_after(found.plan):
+            continue
+        model = RiverModel(case, around=moves.around(found.plan))
+        added, free = market(model), moves.discharge_reach is None
         own_effort = replace(effort, thorough=effort.thorough and free and case.on_off)
         try:
             again = search_model(model, added, model.compile(), found.solver, own_effort, budget.share(0.7))
@@ -189,6 +167,6 @@ def follow_head(
         if as_result:
             budget.tell("settling heads")
             budget.keep(partial(as_result, found))
-        if found.plan.power_error <= _SETTLED_MW:
+        if found.plan.power_error <= SETTLED_MW:
             break
     return found

@@ -16,14 +16,13 @@ from headrace_service.river.ledger import Ledger
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """The rows of one side of a rule, and the cell of each. Moving them by `loosen` relaxes the rule by one unit."""
+    """The rows of one side of a rule, and the cell of each. Raising their bounds by one relaxes the rule by one unit."""
 
     id: str
     kind: str
     unit: str
     rows: Ints
     cells: Ints
-    loosen: float
 
 
 def _cells(ledger: Ledger, where: Bools) -> Ints:
@@ -47,7 +46,7 @@ def add_bounds(ledger: Ledger, limit: StepLimit, least: Linear, most: Linear) ->
             rows = ledger.program.require(
                 f"{limit.id} {kind}", (sign * quantity - missed)[applies] <= sign * bound[applies]
             )
-            bounds.append(Bound(limit.id, kind, side.unit, rows, _cells(ledger, applies), 1.0))
+            bounds.append(Bound(limit.id, kind, side.unit, rows, _cells(ledger, applies)))
     return bounds
 
 
@@ -63,7 +62,7 @@ def add_ramping(ledger: Ledger, limit: StepLimit, quantity: Linear) -> list[Boun
     either = Linear.stack((sign * change - missed - np.where(applies, allowed, 0))[applies] for sign in (1.0, -1.0))
     cells = np.tile(np.flatnonzero(applies), 2)
     rows = ledger.program.require(f"{limit.id} ramping", either / ledger.slots.cell_hours[cells] <= 0.0)
-    return [Bound(limit.id, "ramping", f"{side.unit} per hour", rows, cells, 1.0)]
+    return [Bound(limit.id, "ramping", f"{side.unit} per hour", rows, cells)]
 
 
 def add_target(ledger: Ledger, target: StepTarget, quantity: Linear) -> Bound:
@@ -77,7 +76,7 @@ def add_target(ledger: Ledger, target: StepTarget, quantity: Linear) -> Bound:
     short = ledger.slack(target.id, breaches.off_target(target.unit, over=False), ends, 1.0, target.penalty)
     over = ledger.slack(target.id, breaches.off_target(target.unit, over=True), ends, 1.0, target.penalty)
     rows = ledger.program.require(f"{target.id} target", (reached + (short - over)[ends]).equals(target.amount))
-    return Bound(target.id, "target", target.unit, rows, np.flatnonzero(ends), 1.0)
+    return Bound(target.id, "target", target.unit, rows, np.flatnonzero(ends))
 
 
 def sell_reserve(ledger: Ledger, market: StepReserve, held: Linear) -> list[Bound]:
@@ -96,4 +95,4 @@ def sell_reserve(ledger: Ledger, market: StepReserve, held: Linear) -> list[Boun
     if (repeats := market.repeats[slots.step] & (previous >= 0)).any():
         earlier = (previous * slots.block_count + slots.block)[repeats]
         program.require(f"{market.id} period", offer[repeats].equals(offer[earlier]))
-    return [Bound(market.id, "obligation", "MW", rows, slots.cell, 1.0)]
+    return [Bound(market.id, "obligation", "MW", rows, slots.cell)]

@@ -76,7 +76,7 @@ class _Reader:
 
     def of_rules(self) -> Iterator[ShadowPrice]:
         for bound in self.model.bounds:
-            yield self._price(bound.id, bound.kind, bound.unit, bound.cells, self.duals[bound.rows] * bound.loosen)
+            yield self._price(bound.id, bound.kind, bound.unit, bound.cells, self.duals[bound.rows])
         for market in self.case.reserves:
             if np.isfinite(market.max_offer).any():
                 offer, most = self.model.ledger.offers[market.id], market.max_offer[self.model.slots.step]

@@ -17,7 +17,6 @@ class Branching:
 
     gap: float
     start: Floats | None = None
-    max_nodes: int | None = None
 
 
 class Solver(ABC):
