@@ -16,7 +16,7 @@ from headrace_service.river.ledger import Ledger
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """The rows of one side of a rule, and the cell of each. Raising their bounds by one relaxes the rule by one unit."""
+    """The rows of one side of a rule, and the cell of each. One more in their bounds relaxes it by one unit."""
 
     id: str
     kind: str

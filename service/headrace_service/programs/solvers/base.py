@@ -17,6 +17,7 @@ class Branching:
 
     gap: float
     start: Floats | None = None
+    max_nodes: int | None = None
 
 
 class Solver(ABC):

@@ -56,6 +56,8 @@ class WarmHighs(Solver):
         highs.setOptionValue("time_limit", budget.left)
         highs.setOptionValue("mip_rel_gap", 0.0)
         highs.setOptionValue("mip_abs_gap", branching.gap)
+        if branching.max_nodes is not None:
+            highs.setOptionValue("mip_max_nodes", branching.max_nodes)
         if branching.start is not None:
             highs.setSolution(len(branching.start), np.arange(len(branching.start), dtype=np.int32), branching.start)
         highs.run()

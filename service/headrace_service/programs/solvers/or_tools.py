@@ -57,6 +57,7 @@ class OrTools(Solver):
             parameters.random_seed = self.seed
         if branching:
             parameters.absolute_gap_tolerance, parameters.relative_gap_tolerance = branching.gap, 0.0
+            parameters.node_limit = branching.max_nodes
         return parameters
 
 
