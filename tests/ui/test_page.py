@@ -80,7 +80,7 @@ def test_from_upload_to_compared_plans(desk, server):
     assert server.client.call(again.call, again.request).report.objective_value == pytest.approx(
         reply["report"]["objective_value"]
     )
-    assert desk.table("Mandate")["Lake (Mm³)"][1] == "72.5"
+    assert desk.table("Mandate")["Lake (Mm³)"][1] == "72.50"
     assert has_units(desk.axis_titles())
 
     desk.view("Compare")
@@ -110,6 +110,41 @@ def test_an_infeasible_plan_points_at_the_reservoir_and_the_time(desk, server):
     assert shaded == [[millis("2026-10-13T00:00+02:00"), millis("2026-10-14T00:00+02:00")]]
 
 
+def test_a_plan_shows_where_the_water_and_the_value_go(desk, server):
+    """To lose 10 Mm3 in 3 days with 20 m3/s coming in, the gate must pass what the plant's 50 m3/s cannot."""
+    desk.visit(server)
+    target = b"targets: [{reservoir: Lake, time: 2026-10-15 00:00, volume_mm3: 70}]"
+    desk.upload(SEASON | {"season.yaml": SEASON["season.yaml"] + target})
+    desk.solve()
+    flows = desk.traces("Through gates and spillways")["Gate"]["y"]
+    assert np.mean(flows[:3]) == pytest.approx(10 / (3 * 0.0864) + 20 - 50)
+
+    desk.page.get_by_label("Currency").fill("NOK")
+    desk.page.keyboard.press("Tab")
+    desk.drawn()
+    assert "Price (NOK/MWh)" in desk.axis_titles()
+    left = desk.saved("reply")["schedules"][0]["reservoirs"]["Lake"]["volume_mm3"][-1]
+    tile = desk.page.locator("dt:text-is('Value of the water left') + dd").text_content()
+    assert figure(tile.removesuffix("NOK")) == pytest.approx((left - 10) / 0.0036 * 45 / 50 * 50, abs=1)
+
+
+def test_a_narrow_window_brings_all_compared_plans_into_view(desk, server):
+    page, size = desk.page, desk.page.viewport_size
+    long_name = {"river.yaml": SEASON["river.yaml"].replace(b"Falls", b"WWW Upper Meadow Falls")}
+    page.set_viewport_size({"width": 400, "height": 600})
+    try:
+        desk.visit(server)
+        desk.upload(SEASON | long_name)
+        text, box = (page.locator(f".station {part}").bounding_box() for part in ("text", "rect"))
+        assert text["width"] < box["width"]
+        page.get_by_label("Coverages").fill("0, 100")
+        desk.solve()
+        expect(page.get_by_role("columnheader", name="coverage 100%")).to_be_in_viewport(ratio=0.99)
+        assert page.evaluate("document.documentElement.scrollWidth") == 400
+    finally:
+        page.set_viewport_size(size)
+
+
 def test_the_starter_case_gives_bids_by_keyboard_alone(desk, server):
     page, keys = desk.page, desk.page.keyboard
     desk.visit(server)
@@ -137,7 +172,8 @@ def test_the_starter_case_gives_bids_by_keyboard_alone(desk, server):
     for row, curve in zip(rows, curves, strict=True):
         points = [
             map(figure, cell.split("at ") if "at" in cell else (cell, price.removesuffix("currency/MWh")))
-            for cell, price in zip(row, heading, strict=False)
+            for cell, price in zip(row, heading, strict=True)
+            if cell
         ]
         volumes, prices = zip(*points, strict=True)
         assert np.interp(curve["prices_per_mwh"], prices, volumes) == pytest.approx(curve["volumes_mw"], abs=1e-3)

@@ -2,7 +2,7 @@
 
 import { el, section, table } from "./dom.js";
 import { number, signed } from "./numbers.js";
-import { COLOURS, chart, colour } from "./plot.js";
+import { chart, colour } from "./plot.js";
 
 export function backtestSections(plan) {
   const { results, comparisons } = plan.reply;
@@ -34,22 +34,15 @@ function figures({ reply: { results }, request, currency }) {
 }
 
 function intervals({ reply: { comparisons }, currency }) {
-  const values = comparisons.map((it) => it.total_value);
-  const reach = (end) => values.map((it) => Math.abs((it[end] ?? it.estimate) - it.estimate));
-  const points = { x: values.map((_, at) => at), y: values.map((it) => it.estimate), shape: "dots", size: 11 };
+  function interval({ id, total_value: { estimate, low = estimate, high = estimate } }, at) {
+    const errors = { array: [high - estimate], arrayminus: [estimate - low] };
+    return { name: id, x: [at], y: [estimate], shape: "dots", size: 11, colour: colour(at), errors };
+  }
   return chart({
     title: "Total value, with its 95% interval",
     x: { title: "Strategy", names: comparisons.map((it) => it.id) },
     y: { title: `Difference (${currency})`, zero: true },
-    series: [
-      {
-        name: "Difference",
-        ...points,
-        colour: COLOURS.water,
-        errors: { array: reach("high"), arrayminus: reach("low") },
-      },
-    ],
-    height: 330,
+    series: comparisons.map(interval),
   });
 }
 
@@ -67,6 +60,7 @@ function overTime({ reply: { results }, currency, time, edges }) {
   }));
   return chart({
     title: "Income so far, plus the water's value",
+    note: series.length === 1 && series[0].name,
     x: time,
     y: { title: `Difference (${currency})` },
     series,

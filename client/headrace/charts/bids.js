@@ -16,9 +16,10 @@ export function bidSections(plan) {
   const whole = offers(plan, [...starts, Date.parse(curves.at(-1).end_time)], range);
   const prices = plan.schedules.length ? plan.expected((it) => it.price_per_mwh).slice(0, curves.length) : [0];
   const pair = (step) => el("div", { class: "grid pair" }, curve(plan, step, labels[step], range), whole);
+  const note = `Volume in MW for each step, ${curves.length} in all, linear between the prices. Selling is positive.`;
   return [
     section("Bid curves", null, chooser("Step", labels, pair, prices.indexOf(highest(prices)))),
-    section("Bid matrix", "Volume in MW, linear between the prices. Selling is positive.", matrix(plan, labels)),
+    section("Bid matrix", note, matrix(plan, labels)),
     blocks.length > 0 && section("Block bids", null, blockTable(plan)),
   ];
 }
@@ -80,11 +81,11 @@ function matrix({ reply, clock, currency }, labels) {
     );
   }
   const rows = curves.map((it, at) => [labels[at], ...bends(it)]);
-  const head = Array.from({ length: highest(rows.map((row) => row.length)) - 1 }, (_, at) => `${at + 1}`);
+  const head = Array.from({ length: highest(rows.map((row) => row.length)) - 1 }, (_, at) => `Point\u00a0${at + 1}`);
   return table(
     "Bid matrix",
-    [[corner, el("small", {}, `MW at ${currency}/MWh, where the curve bends`)], ...head],
-    rows,
+    [[corner, el("small", {}, `MW at ${currency}/MWh`)], ...head],
+    rows.map((row) => [...row, ...Array(head.length + 1 - row.length).fill("")]),
   );
 }
 

@@ -43,10 +43,11 @@ function figures(plans, tint) {
     plan !== first && plan.currency === first.currency
       ? plan.report?.objective_value - first.report?.objective_value
       : NaN;
-  rows.splice(1, 0, [`Value less the first plan's (${first.currency})`, ...plans.map((plan) => signed(gain(plan), 0))]);
   const penalties = plans.map((plan) => plan.report?.breakdown?.penalties);
   if (penalties.some(Boolean))
-    rows.splice(2, 0, ["Penalties within the value", ...penalties.map((it) => number(it, 0))]);
+    rows.splice(1, 0, [`Penalties within the value (${first.currency})`, ...penalties.map((it) => number(it, 0))]);
+  if (plans.some((plan) => Number.isFinite(gain(plan))))
+    rows.splice(1, 0, [`Gain over the first plan (${first.currency})`, ...plans.map((plan) => signed(gain(plan), 0))]);
   const head = plans.map((plan) => [el("span", { class: "mark dots", style: { color: tint(plan) } }), plan.title]);
   if (plans.some((plan) => plan.about !== first.about))
     rows.unshift(["Case and choices", ...plans.map((plan) => el("small", { class: "long" }, plan.about))]);

@@ -1,7 +1,7 @@
 // How a solve ended: its key figures, and where a plan breaks or cannot meet a limit.
 
 import { el, folded, section } from "./dom.js";
-import { number, percent, sum } from "./numbers.js";
+import { highest, number, percent, sum } from "./numbers.js";
 import { stores } from "./plan.js";
 import { diagram } from "./river.js";
 import { seconds, stepHours } from "./steps.js";
@@ -28,8 +28,10 @@ export function keyFigures(plan) {
   const { report, exposure, currency, reply } = plan;
   const planned = report?.objective_value !== undefined;
   const whole = (value) => (value === undefined ? undefined : number(value, 0));
+  const left = report?.breakdown && report.breakdown.initial_water_value + report.breakdown.water_value_change;
   const figures = [
     ["Value", currency, planned && whole(report.objective_value)],
+    ["Value of the water left", currency, planned && left !== 0 && whole(left)],
     ["Market revenue", currency, planned && plan.schedules.length > 0 && whole(report.market_revenue)],
     ["Net energy", "MWh", whole(plan.energy)],
     ["Imbalance", "MWh", reply.imbalance_mw?.length > 0 && number(imbalance(plan), 1)],
@@ -58,8 +60,9 @@ export function tiles(figures) {
 
 export function headline(plan) {
   const took = plan.report?.solve_time && `solved in ${number(seconds(plan.report.solve_time), 1)} s`;
-  const about = el("p", { class: "note" }, [plan.about, took].filter(Boolean).join(" · "));
-  const figures = keyFigures(plan);
+  const gap = plan.report?.relative_gap !== undefined && `gap ${percent(plan.report.relative_gap)}`;
+  const about = el("p", { class: "note" }, [plan.about, took, gap].filter(Boolean).join(" · "));
+  const figures = keyFigures(plan).filter((it) => it.name !== "Gap");
   const warnings = [...(plan.reply.warnings ?? []), ...(plan.report?.warnings ?? [])];
   return [
     el("div", { class: "headline" }, el("h2", {}, plan.title), badge(plan.reply), about),
@@ -68,15 +71,24 @@ export function headline(plan) {
   ];
 }
 
+/** Messages put the names of options between backticks. */
+const withOptions = (text) => text && text.split(/`([a-z_]+)`/).map((it, at) => (at % 2 ? el("code", {}, it) : it));
+
 export function notice(kind, title, lines) {
   const list = (some) =>
     el(
       "ul",
       {},
-      some.map((line) => el("li", {}, line)),
+      some.map((line) => el("li", {}, [line].flat().map(withOptions))),
     );
   const rest = lines.length > LISTED && folded(`${lines.length - LISTED} more`, () => list(lines.slice(LISTED)));
   return el("div", { class: `notice ${kind}` }, el("strong", {}, title), list(lines.slice(0, LISTED)), rest);
+}
+
+/** Twice as many as lead up to the last violation, which a long horizon would squeeze into a line. */
+function stepsAround(plan, reservoir) {
+  const last = highest(brokenIn(plan, reservoir).map((it) => Date.parse(it.end_time)));
+  return 2 * plan.edges.filter((edge) => edge < last).length || undefined;
 }
 
 export function violationSection(plan) {
@@ -87,7 +99,7 @@ export function violationSection(plan) {
   const marked = new Set(plan.violations.flatMap((it) => concerned(plan, it)));
   const charts = stores(plan.river)
     .filter((it) => brokenIn(plan, it).length)
-    .map((it) => volumeChart(plan, it));
+    .map((it) => volumeChart(plan, it, { steps: stepsAround(plan, it) }));
   const where = el(
     "div",
     { class: "river" },

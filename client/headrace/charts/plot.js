@@ -69,6 +69,7 @@ export function heatmap({ title, note, x, y, depth, xs, ys, rows, shade = { titl
     title: { text: plain(shade.title), side: "right", font: { size: 12 } },
     thickness: 12,
     outlinewidth: 0,
+    ticksuffix: "  ",
     tickformat: ",~f",
   };
   const colours = {
@@ -243,6 +244,6 @@ function look() {
     showlegend: false,
     hovermode: "closest",
     hoverdistance: 40,
-    margin: { l: 56, r: 18, t: 8, b: 52 },
+    margin: { l: 56, r: 26, t: 8, b: 52 },
   };
 }

@@ -1,15 +1,17 @@
 // Production against price, and which units run.
 
-import { chooser, section } from "./dom.js";
+import { chooser, own, section } from "./dom.js";
 import { sum } from "./numbers.js";
 import { mostPower } from "./plan.js";
 import { COLOURS, chart, colour, heatmap } from "./plot.js";
 
+const LEAST_FLOW = 0.001;
 export const POWER = { title: "Power (MW)", zero: true };
 export const priceAxis = (plan) => ({ title: `Price (${plan.currency}/MWh)` });
 
 export function productionSection(plan, { units = false } = {}) {
-  const figures = (at) => [production(plan, plan.schedules[at]), units && unitSchedule(plan, plan.schedules[at])];
+  const charts = [production, ...(units ? [unitSchedule] : []), waterways];
+  const figures = (at) => charts.map((make) => make(plan, plan.schedules[at]));
   return section(
     "Production",
     null,
@@ -67,6 +69,16 @@ function unitSchedule(plan, schedule) {
       height: Math.max(220, 80 + 26 * names.length),
     })
   );
+}
+
+/** Without it, a volume could fall for no reason that the charts show. */
+function waterways({ river, edges: x, time }, schedule) {
+  const flows = river.waterways.map(({ id }) => ({ name: id, y: own(schedule.waterways, id)?.flow_m3s ?? [] }));
+  const series = flows
+    .filter(({ y }) => y.some((flow) => flow >= LEAST_FLOW))
+    .map((each, at) => ({ ...each, x, shape: "steps", colour: colour(at) }));
+  const [note, y] = [series.length === 1 && series[0].name, { title: "Flow (m³/s)", zero: true }];
+  return series.length > 0 && chart({ title: "Through gates and spillways", note, x: time, y, series, height: 220 });
 }
 
 function marginalCosts(plan) {

@@ -34,7 +34,7 @@ function weeklyRange({ exposure, river, clock }) {
   const most = hours.map((length) => length * sum(river.plants.map(capacity)));
   return chart({
     title: "Weekly energy range",
-    note: "The energy that would hold the planned volumes in each scenario",
+    note: "The energy that would hold the planned volumes. Below zero, even standing still would not.",
     x: { title: `Week from (${clock.zone})`, names },
     y: { title: "Energy (MWh)", zero: true },
     series: [
@@ -46,6 +46,7 @@ function weeklyRange({ exposure, river, clock }) {
         shape: "dots",
         symbol: "diamond",
         size: 12,
+        mark: "dots diamond",
         colour: COLOURS.water,
       },
       {
@@ -68,18 +69,18 @@ export function mandateSection({ reply: { mandate }, clock }) {
   const volumes = mandate.end_of_week_volumes.map((it) => [
     `${it.reservoir} (Mm³)`,
     Date.parse(it.time),
-    it.volume_mm3,
+    number(it.volume_mm3, 2),
   ]);
   const energies = mandate.weekly_energy.map((it) => [
     `${it.objects.join(", ")} (MWh)`,
     Date.parse(it.end_time),
-    it.energy_mwh,
+    number(it.energy_mwh, 0),
   ]);
   const cells = [...volumes, ...energies];
   const times = distinct(cells.map(([, time]) => time));
   const row = (name) => [
     name,
-    ...times.map((time) => number(cells.find((it) => it[0] === name && it[1] === time)?.[2])),
+    ...times.map((time) => cells.find((it) => it[0] === name && it[1] === time)?.[2] ?? "–"),
   ];
   const rows = [...new Set(cells.map(([name]) => name))].map(row);
   const note = "The volume at each week's end, and the energy of that week.";

@@ -5,14 +5,25 @@ import { highest, number, percent, sum } from "./numbers.js";
 import { capacity, mostPower, stores } from "./plan.js";
 import { seconds } from "./steps.js";
 
-const [SLOT, WIDTH, LAKE, STATION, GAP] = [200, 156, 44, 26, 22];
-const clipped = (text, most) => ([...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
+const [SLOT, WIDTH, LAKE, STATION, GAP] = [214, 170, 44, 26, 22];
+const ruler = document.createElement("canvas").getContext("2d");
+
+/** A name in bold type of `size` pixels, cut short where it and the text `beside` it would not fit in a box. */
+function clipped(name, size, beside = "") {
+  ruler.font = `600 ${size}px ${getComputedStyle(document.body).fontFamily}`;
+  const fits = (text) => ruler.measureText(text + beside).width <= WIDTH - 10;
+  if (fits(name)) return name;
+  const letters = [...name].slice(0, 60);
+  while (letters.length > 1 && !fits(`${letters.join("")}…`)) letters.pop();
+  return `${letters.join("").trimEnd()}…`;
+}
 
 export function riverView({ watercourse, state }) {
   const start = (it) => own(state?.volumes_mm3, it.id);
+  const decimals = stores(watercourse).some((it) => it.max_volume_mm3 < 10) ? 2 : 1;
   const lakes = stores(watercourse).map((it) => [
     it.id,
-    ...[it.min_volume_mm3, start(it), it.max_volume_mm3].map((volume) => number(volume, 1)),
+    ...[it.min_volume_mm3, start(it), it.max_volume_mm3].map((volume) => number(volume, decimals)),
   ]);
   const plants = watercourse.plants.map((it) => [
     it.id,
@@ -75,7 +86,8 @@ export function diagram(watercourse, state, marked = new Set()) {
     key("line gate", "Gate"),
     key("line dashed gate", "Spillway"),
   );
-  return el("figure", { class: "card diagram" }, legend, el("div", { class: "wide", tabindex: 0 }, drawing));
+  const look = { class: "card diagram", style: { flexBasis: `${Math.max(0.9 * width, 400)}px` } };
+  return el("figure", look, legend, el("div", { class: "wide", tabindex: 0 }, drawing));
 }
 
 /** Each reservoir stands one row above the furthest upstream of those that it feeds. */
@@ -130,7 +142,7 @@ function reservoir({ id, x, y, min_volume_mm3: least, max_volume_mm3: most }, vo
     svg("rect", { ...box, class: "back" }),
     svg("rect", { ...box, class: "stored", style: { clipPath: `inset(${100 * (1 - share)}% 0 0 0)` } }),
     svg("rect", { ...box, class: "rim" }),
-    svg("text", { x, y: y + 19, class: "name" }, clipped(id, 20)),
+    svg("text", { x, y: y + 19, class: "name" }, clipped(id, 13)),
     svg("text", { x, y: y + 35 }, about),
   );
 }
@@ -144,6 +156,7 @@ function station({ id, other, power, units = [] }, at, node, nodes, marked) {
     ? [below.x + Math.max(-40, Math.min(40, (x - below.x) / 4)), below.y]
     : [x, y + STATION + GAP];
   const size = `${number(Math.abs(power), Math.abs(power) < 10 ? 1 : 0)} MW`;
+  const name = clipped(`${power < 0 ? "↑ " : ""}${id}`, 11.5, ` ${size}`);
   return group(
     power < 0 ? "station pump" : "station",
     id,
@@ -152,12 +165,7 @@ function station({ id, other, power, units = [] }, at, node, nodes, marked) {
     svg("path", { d: `M${x} ${y}L${node.x + (x - node.x) / 2} ${node.y + LAKE}`, class: "flow" }),
     svg("path", { d: curve(x, y + STATION, toX, toY), class: "flow", "marker-end": power >= 0 && "url(#arrow)" }),
     svg("rect", { x: x - WIDTH / 2, y, width: WIDTH, height: STATION, rx: STATION / 2 }),
-    svg(
-      "text",
-      { x, y: y + 17 },
-      svg("tspan", { class: "name" }, `${power < 0 ? "↑ " : ""}${clipped(id, 12)}`),
-      ` ${size}`,
-    ),
+    svg("text", { x, y: y + 17 }, svg("tspan", { class: "name" }, name), ` ${size}`),
   );
 }
 

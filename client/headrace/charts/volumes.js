@@ -21,11 +21,11 @@ export function volumesSection(plan) {
   return figures.length > 0 && section("Volumes", null, el("div", { class: "grid" }, figures));
 }
 
-/** `close` shows only the steps over which inflow risk is counted. */
-export function volumeChart(plan, reservoir, { title = reservoir.id, close = false, range, height = 230 } = {}) {
+/** `close` shows only the steps over which inflow risk is counted, and `steps` only so many. */
+export function volumeChart(plan, reservoir, { title = reservoir.id, close = false, steps, range, height = 230 } = {}) {
   const { id } = reservoir;
   const count = own(plan.exposure?.breaking_counts, id);
-  const edges = close ? plan.edges.slice(0, riskSteps(plan) + 1) : plan.edges;
+  const edges = plan.edges.slice(0, (close ? riskSteps(plan) : (steps ?? Infinity)) + 1);
   const series = close ? [...exposed(plan, id, edges), planned(plan, id, edges)] : spread(plan, id);
   return chart({
     title,
@@ -123,7 +123,7 @@ export function limits(plan, { id, min_volume_mm3: least, max_volume_mm3: most }
   const when = (target) => (target.time ? Date.parse(target.time) : plan.edges.at(-1));
   const targets = (plan.request.targets ?? []).filter((it) => it.reservoir === id && when(it) <= x.at(-1));
   const points = { x: targets.map(when), y: targets.map((it) => it.volume_mm3) };
-  if (targets.length)
-    series.push({ name: "Target", ...points, shape: "dots", symbol: "diamond", size: 11, colour: COLOURS.ink });
+  const diamonds = { shape: "dots", symbol: "diamond", mark: "dots diamond", size: 11, colour: COLOURS.ink };
+  if (targets.length) series.push({ name: "Target", ...points, ...diamonds });
   return series;
 }

@@ -45,6 +45,7 @@ function showBusy(busy) {
   if (!busy && document.activeElement === byId("cancel")) byId("solve").focus();
   byId("progress").hidden = byId("cancel").hidden = !busy;
   byId("solve").setAttribute("aria-disabled", Boolean(busy));
+  if (busy) byId("progress").scrollIntoView({ block: "nearest" });
 }
 
 function askForToken(again) {
@@ -130,13 +131,13 @@ function solve() {
     for (const plan of foreign) plan.compared = false;
     state.plans.push(...made);
     Object.assign(state, { shown: made[0], view: made.length > 1 ? COMPARE : PLAN });
-    show();
+    showFromTop();
     await kept(Promise.all([...made, ...foreign].map(storage.keepPlan)));
   });
 }
 
 const actions = {
-  show: (plan) => show(Object.assign(state, { shown: plan, view: PLAN })),
+  show: (plan) => showFromTop(Object.assign(state, { shown: plan, view: PLAN })),
   tick(plan) {
     plan.compared = !plan.compared;
     show(Object.assign(state, { view: COMPARE }));
@@ -170,8 +171,24 @@ function show() {
   showViews(state);
 }
 
+/** In a narrow window the views lie below the controls, and in a wide one they may have been scrolled away. */
+function showFromTop() {
+  show();
+  const { top } = byId("views").getBoundingClientRect();
+  if (top < 0 || top > innerHeight / 2) byId("views").scrollIntoView();
+}
+
+/** The currency is only a label, so the plans already made of the case take it too. */
+function relabel() {
+  const { name, currency } = state.opened;
+  const plans = state.plans.filter((it) => it.name === name && it.currency !== currency);
+  for (const plan of plans) kept(storage.keepPlan(Object.assign(plan, { currency })));
+  if (plans.length) showViews(state);
+}
+
 onSubmit("examples", () => open((signal) => service.example(byId("example").value, signal)));
 onSubmit("solving", () => running || solve());
+byId("settings").onchange = ({ target }) => target.name === "currency" && relabel();
 byId("cancel").onclick = () => running?.abort();
 byId("upload").onchange = ({ target }) => {
   if (target.files.length) upload([...target.files]);

@@ -160,7 +160,7 @@ function lastFields(opened, { choices, changed }) {
     value: choices.timeLimit,
   });
   limit.oninput = () => changed((choices.timeLimit = limit.valueAsNumber || undefined));
-  const currency = el("input", { maxlength: 8, placeholder: "Label only", value: opened.currency });
+  const currency = el("input", { name: "currency", maxlength: 8, placeholder: "Such as EUR", value: opened.currency });
   currency.oninput = () => changed((opened.currency = currency.value.trim()));
   return el("div", { class: "row" }, field("Time limit (s)", limit), field("Currency", currency));
 }
