@@ -1,7 +1,7 @@
 """Replies as pandas tables. Times are shown in `time_zone`, an IANA name such as "Europe/Oslo"."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,16 @@ Planned = (
     v1.SolveMidTermResponse | v1.OptimizeBidsResponse | v1.AllocateProductionResponse | v1.OptimizeDecisionRulesResponse
 )
 Reported = Planned | v1.ComputeWaterValuesResponse
+Outlooks = v1.GenerateScenariosResponse | v1.BuildScenarioTreeResponse
+
+
+class _Run(NamedTuple):
+    """Forecasts that follow one another from the step `first` on."""
+
+    name: str | int
+    probability: float
+    first: int
+    parts: list[v1.Forecast]
 
 
 def schedule(reply: Planned, scenario: str | None = None, *, time_zone: str = "UTC") -> pd.DataFrame:
@@ -174,6 +184,39 @@ def release_table(reply: v1.ComputeWaterValuesResponse, *, time_zone: str = "UTC
     return table.assign(start_time=starts).set_index(["start_time", "node", "volume_mm3"])
 
 
+def holdout_errors(reply: v1.FitScenarioModelResponse) -> pd.DataFrame:
+    """How well the model forecasts: a row for each quantity, site and lead."""
+    parts = {"price_per_mwh": reply.price_errors, "inflows_m3s": reply.inflow_errors}
+    tables = {name: _records(v1.HoldoutErrors, errors, "UTC") for name, errors in parts.items() if errors}
+    if not tables:
+        raise ValueError("The reply has no out-of-sample errors. Set holdout_share above 0, and see its warnings.")
+    return pd.concat(tables, names=["quantity"]).droplevel(1).set_index(["site", "lead_day_count"], append=True)
+
+
+def scenarios(reply: Outlooks, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """Rows by (scenario, start_time), and columns like ("inflows_m3s", "Lake"). A tree's are named after its leaves."""
+    if isinstance(reply, v1.GenerateScenariosResponse):
+        count = len(reply.scenarios)
+        runs = [_Run(number, 1 / count, 0, [forecast]) for number, forecast in enumerate(reply.scenarios)]
+    else:
+        paths = {"": _Run("", 1.0, 0, [])}
+        for node in reply.tree.nodes:
+            before = paths[node.parent]
+            paths[node.id] = _Run(node.id, before.probability * node.probability, 0, [*before.parts, node.forecast])
+        parents = {node.parent for node in reply.tree.nodes}
+        runs = [run for name, run in paths.items() if name not in parents]
+    return _runs_table(runs, "scenario", _step_starts(reply, time_zone))
+
+
+def lattice_nodes(reply: v1.BuildLatticeResponse, *, time_zone: str = "UTC") -> pd.DataFrame:
+    """Rows by (start_time, node), with the columns of `scenarios`. The probability is that of reaching the node."""
+    runs, first, chances = list[_Run](), 0, np.array(reply.lattice.initial_probabilities)
+    for stage in reply.lattice.stages:
+        runs += [_Run(number, chances[number], first, [node.forecast]) for number, node in enumerate(stage.nodes)]
+        first, chances = first + stage.step_count, chances @ [it.transition_probabilities[:] for it in stage.nodes]
+    return _runs_table(runs, "node", _step_starts(reply, time_zone)).swaplevel().sort_index()
+
+
 def violations(reply: Reported, *, time_zone: str = "UTC") -> pd.DataFrame:
     """A row for each limit that the plan breaks, or that makes every plan impossible."""
     return _records(v1.Violation, reply.report.violations, time_zone)
@@ -219,6 +262,20 @@ def _series(
             yield (".".join(path), "/".join(keys)), value[:]
 
 
+def _runs_table(runs: Sequence[_Run], kind: str, starts: pd.DatetimeIndex) -> pd.DataFrame:
+    parts = [part for run in runs for part in run.parts]
+    series = {("price_per_mwh", ""): [it.price_per_mwh for it in parts]} if parts[0].HasField("price_per_mwh") else {}
+    series |= {("inflows_m3s", name): [it.inflows_m3s[name] for it in parts] for name in sorted(parts[0].inflows_m3s)}
+    sizes = (len(each.values) for each in next(iter(series.values())))
+    lengths = [sum(next(sizes) for _ in run.parts) for run in runs]
+    steps = np.concatenate([run.first + np.arange(length) for run, length in zip(runs, lengths, strict=True)])
+    names = pd.Index([run.name for run in runs], name=kind).repeat(lengths)
+    columns = {("probability", ""): np.repeat([run.probability for run in runs], lengths)}
+    columns |= {key: np.concatenate([each.values[:] for each in own]) for key, own in series.items()}
+    table = pd.DataFrame(columns, index=pd.MultiIndex.from_arrays([names, starts[steps]]))
+    return table.rename_axis(columns=["quantity", "object"])
+
+
 def _records(kind: type[Message], messages: Sequence[Message], time_zone: str) -> pd.DataFrame:
     """A column for each of the messages' plain fields and times."""
     columns: dict[str, Any] = {}
@@ -231,7 +288,7 @@ def _records(kind: type[Message], messages: Sequence[Message], time_zone: str) -
     return pd.DataFrame(columns)
 
 
-def _step_starts(reply: Planned, time_zone: str) -> pd.DatetimeIndex:
+def _step_starts(reply: Planned | Outlooks | v1.BuildLatticeResponse, time_zone: str) -> pd.DatetimeIndex:
     return _times(reply.step_times[:-1], time_zone).rename("start_time")
 
 

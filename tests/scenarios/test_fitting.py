@@ -297,3 +297,10 @@ def test_an_odd_history_gives_a_model_that_can_be_sampled(name, methods):
     paths = CLIENT.generate_scenarios({"horizon": horizon(52, 7, len(values)), "sampling": sampling}).scenarios
     assert np.abs(prices_of(paths)).max() <= 100 * np.nanmax(values) + 1e-4
     assert 0 <= flows_of(paths).min() <= flows_of(paths).max() <= 100 * np.nanmax(values)
+
+
+@pytest.mark.parametrize(("later_spread", "warned"), [(0.4, False), (1.0, True)])
+def test_a_band_that_misses_the_held_out_part_is_warned_of(later_spread, warned):
+    flows = np.append(river(520)[:416], river(520, spread=later_spread)[416:])
+    reply = fit({"inflows_m3s": {"Lake": readings(flows)}}, holdout_share=0.2)
+    assert any('inflows of "Lake" lie in the model\'s 90% band' in it for it in reply.warnings) == warned

@@ -585,19 +585,25 @@ class GenerateScenariosResponse(_message.Message):
 
     SCENARIOS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    STEP_TIMES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def scenarios(self) -> _containers.RepeatedCompositeFieldContainer[_uncertainty_pb2.Forecast]: ...
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def step_times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]:
+        """The start of each step, then the end of the last."""
+
     def __init__(
         self,
         *,
         scenarios: _abc.Iterable[_uncertainty_pb2.Forecast] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        step_times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["scenarios", b"scenarios", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["scenarios", b"scenarios", "step_times", b"step_times", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -694,6 +700,7 @@ class BuildScenarioTreeResponse(_message.Message):
     TREE_FIELD_NUMBER: _builtins.int
     RELATIVE_DISTANCE_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    STEP_TIMES_FIELD_NUMBER: _builtins.int
     relative_distance: _builtins.float
     """Transport distance to the scenarios, as a share of that of the best single one.
     It is of the tree before any extreme scenarios are added.
@@ -702,16 +709,21 @@ class BuildScenarioTreeResponse(_message.Message):
     def tree(self) -> _uncertainty_pb2.ScenarioTree: ...
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def step_times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]:
+        """The start of each step, then the end of the last."""
+
     def __init__(
         self,
         *,
         tree: _uncertainty_pb2.ScenarioTree | None = ...,
         relative_distance: _builtins.float = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        step_times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["tree", b"tree"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["relative_distance", b"relative_distance", "tree", b"tree", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["relative_distance", b"relative_distance", "step_times", b"step_times", "tree", b"tree", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -795,22 +807,28 @@ class BuildLatticeResponse(_message.Message):
     LATTICE_FIELD_NUMBER: _builtins.int
     RELATIVE_DISTANCE_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    STEP_TIMES_FIELD_NUMBER: _builtins.int
     relative_distance: _builtins.float
     """Root mean square distance from the paths to their nodes, as a share of that to their mean."""
     @_builtins.property
     def lattice(self) -> _uncertainty_pb2.Lattice: ...
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def step_times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]:
+        """The start of each step, then the end of the last."""
+
     def __init__(
         self,
         *,
         lattice: _uncertainty_pb2.Lattice | None = ...,
         relative_distance: _builtins.float = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        step_times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["lattice", b"lattice"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["lattice", b"lattice", "relative_distance", b"relative_distance", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lattice", b"lattice", "relative_distance", b"relative_distance", "step_times", b"step_times", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from headrace_service.domain import sizes
 from headrace_service.domain.base import Floats
-from headrace_service.domain.faults import Findings, Reason, keyed
+from headrace_service.domain.faults import Findings, Reason, keyed, quoted
 from headrace_service.domain.horizon import find_zone
 from headrace_service.domain.scenario_model import ScenarioModel
 from headrace_service.domain.scenario_model_checks import MAX_ORDER, check_period
@@ -74,6 +74,7 @@ def solve(request: FitScenarioModelRequest, budget: Budget) -> FitResult:
         else:
             model = fit_model(fitted, job.choices).model
             errors = holdout.price_errors(model, job.record, fitted), holdout.inflow_errors(model, job.record, fitted)
+    warnings += _band_warnings([*errors[0], *errors[1]], job.choices.period_days)
     return FitResult(fit.model, *errors, _yearly_correlation(year), fit.balance_effect_error, warnings)
 
 
@@ -194,6 +195,16 @@ def _link_warnings(fit: Fit, record: Record) -> list[str]:
     if model.two_factor_price and np.abs(model.shock_correlations[-len(model.inflows) - 1 : -1]).max() > 1e-6:
         return []
     return ["The price is not linked to the water, which takes a year in which both have readings that vary."]
+
+
+def _band_warnings(errors: list[holdout.HoldoutErrors], period_days: int) -> list[str]:
+    """At the first lead, where misses are nearly independent, and from three standard errors too few."""
+    return [
+        f"Only {it.share_in_band:.0%} of the held-out {f'inflows of {quoted(it.site)}' if it.site else 'prices'} lie "
+        "in the model's 90% band one period ahead, so its paths understate the risk."
+        for it in errors
+        if it.lead_day_count == period_days and it.share_in_band < 0.9 - 3 * np.sqrt(0.9 * 0.1 / it.forecast_count)
+    ]
 
 
 def _trial_year(model: ScenarioModel) -> Simulated | None:

@@ -1,6 +1,7 @@
 """GenerateScenarios: paths from a model, or price scenarios crossed with inflow scenarios."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
@@ -26,12 +27,14 @@ class GenerateJob(Checked):
     prices: Floats | None
     ensemble: Paths | None
     sampler: Sampler | None
+    steps: Steps
 
 
 @dataclass(frozen=True)
 class GenerateResult:
     scenarios: tuple[Forecast, ...]
     warnings: list[str]
+    step_times: list[datetime]
 
 
 def check(request: GenerateScenariosRequest) -> GenerateJob:
@@ -51,7 +54,7 @@ def check(request: GenerateScenariosRequest) -> GenerateJob:
     else:
         fits(field, count * (sites + 1) * max(steps.count, 10), MAX_REPLY_VALUES, findings)
     findings.refuse_if_any()
-    return GenerateJob(findings.warnings, steps.count, count, sites, prices, ensemble, sampler)
+    return GenerateJob(findings.warnings, steps.count, count, sites, prices, ensemble, sampler, steps)
 
 
 def solve(request: GenerateScenariosRequest, budget: Budget) -> GenerateResult:
@@ -65,7 +68,7 @@ def solve(request: GenerateScenariosRequest, budget: Budget) -> GenerateResult:
             cross(prices, water.inflow, water.sites) if water else cross(prices, np.zeros((1, 0, job.step_count)), ())
         )
     assert paths
-    return GenerateResult(paths.forecasts(), list(job.warnings))
+    return GenerateResult(paths.forecasts(), list(job.warnings), job.steps.times)
 
 
 def _check_sources(request: GenerateScenariosRequest, sampler: Sampler | None, findings: Findings) -> None:

@@ -1,6 +1,7 @@
 """BuildLattice: a Markov chain that stands for many paths, which a model can give directly."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 from headrace_service.domain.faults import Findings, Reason
 from headrace_service.domain.horizon import Steps, lay_out_steps
@@ -28,6 +29,7 @@ class LatticeResult:
     lattice: Lattice
     relative_distance: float
     warnings: list[str]
+    step_times: list[datetime]
 
 
 def check(request: BuildLatticeRequest) -> LatticeJob:
@@ -62,7 +64,7 @@ def solve(request: BuildLatticeRequest, budget: Budget) -> LatticeResult:
     if isinstance(job.source, Sampler):
         clustered = replace(clustered, stages=[job.source.by_reservoir(stage) for stage in clustered.stages])
     lattice = as_lattice(clustered, repeats=request.repeat_horizon)
-    return LatticeResult(lattice, clustered.relative_distance, list(job.warnings))
+    return LatticeResult(lattice, clustered.relative_distance, list(job.warnings), job.steps.times)
 
 
 def _read_source(request: BuildLatticeRequest, steps: Steps | None, findings: Findings) -> Sampler | Paths | None:

@@ -1,6 +1,7 @@
 """BuildScenarioTree: a small tree that stays close to many scenarios."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import accumulate
 
 from headrace_service.domain.faults import Findings, Reason
@@ -34,6 +35,7 @@ class TreeResult:
     tree: ScenarioTree
     relative_distance: float
     warnings: list[str]
+    step_times: list[datetime]
 
 
 def check(request: BuildScenarioTreeRequest) -> TreeJob:
@@ -67,7 +69,7 @@ def solve(request: BuildScenarioTreeRequest, budget: Budget) -> TreeResult:
     warnings = list(job.warnings)
     if request.tolerance is not None and reduced.relative_distance > request.tolerance + 1e-6:
         warnings.append("The tolerance is not met, since the stages' max_node_count allows no more nodes.")
-    return TreeResult(reduced.tree, reduced.relative_distance, warnings)
+    return TreeResult(reduced.tree, reduced.relative_distance, warnings, job.steps.times)
 
 
 def _read_stages(request: BuildScenarioTreeRequest, steps: Steps | None, findings: Findings) -> list[int]:
