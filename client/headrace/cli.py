@@ -120,8 +120,8 @@ def _client(options: argparse.Namespace) -> BaseClient:
     paths = {"root_certificates": options.tls_ca, "private_key": options.tls_key, "certificate_chain": options.tls_cert}
     pems = {name: console.read(file) for name, file in paths.items() if file}
     if options.server is None:
-        if pems or options.tls or options.token_file:
-            raise UsageError("A token or TLS is for a running service. Give its address with --server.")
+        if pems or options.tls or options.token_file or options.retries != DEFAULT_RETRIES:
+            raise UsageError("A token, TLS and retries are for a running service. Give its address with --server.")
         return LocalClient()
     if bool(options.tls_cert) != bool(options.tls_key):
         raise UsageError("Give --tls-cert and --tls-key together.")

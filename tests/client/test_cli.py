@@ -85,6 +85,7 @@ def test_run_keeps_a_solvers_output_off_stdout():
         (["run", "Validate", "-"], "[]", "holds a list"),
         (["run", "Solve", "-"], "", "SolveMidTerm"),
         (["run", "BuildScenarioTree", "-"], "{}", "stages is empty"),
+        (["run", "Validate", "-", "--retries", "2"], "{}", "with --server"),
         (["run", "Validate", "-", "--server", "http://127.0.0.1:8080"], "{}", "host:port"),
         (["serve", "--workers", 0], "", "--workers is 0"),
         (["matrix", "-"], "{}", "no curves"),

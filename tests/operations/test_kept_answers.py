@@ -7,6 +7,7 @@ from headrace_service.api import encoding
 from headrace_service.api.answering import answer
 from headrace_service.api.calls import CALLS
 from headrace_service.api.examples import EXAMPLES
+from headrace_service.planning.water_values import sdp
 from headrace_service.programs.budget import Budget
 from tests.planning.lattices import lake_on
 
@@ -43,3 +44,17 @@ def test_the_last_answer_offered_is_worth_as_much_as_the_reply(name, given):
     if name == "ComputeWaterValues":
         assert all(each.water_values and each.values_per_mm3 for each in kept)
         assert kept[-1].tables == reply.tables
+
+
+def test_sdp_offers_a_coarse_grid_while_it_solves_a_finer_one(monkeypatch):
+    monkeypatch.setattr(sdp, "DEFAULT_VOLUMES", 2)
+    outcomes = [[(20 + 7 * step, 13 * step), (90 - 9 * step, 5)] for step in range(6)]
+    given = lake_on(outcomes, volume=0.5, most=1, options={"relative_gap": 1e-7})
+    offered, name = Keeper(), "ComputeWaterValues"
+    reply = answer(CALLS[name], reading.from_dict(schema.request_type(name), given), [], Budget(watcher=offered))
+    first = encoding.encode(offered.answers[0](), schema.response_type(name))
+    assert (first.method, first.convergence.stop) == (reply.method, first.convergence.STOP_TIME_LIMIT)
+    assert (
+        first.report.objective_value - 1e-6 <= reply.report.objective_value <= reply.report.bound < first.report.bound
+    )
+    assert first.water_values[0].end_value.cuts

@@ -69,3 +69,10 @@ def test_a_fault_is_that_of_the_call_under_its_name():
     with pytest.raises(headrace.InvalidRequestError) as refusal:
         CLIENT.validate({"allocate_production": one_lake([50], volume=-1)})
     assert [it.field for it in refusal.value.faults] == ['allocate_production.state.volumes_mm3["Lake"]']
+
+
+@pytest.mark.parametrize("call", ["solve_mid_term", "compute_water_values"])
+@pytest.mark.parametrize(("risk", "words"), [({"tail": 0.2}, "without a weight"), ({"weight": 0.5}, "on a forecast")])
+def test_risk_aversion_that_changes_nothing_is_warned_of(call, risk, words):
+    (warning,) = CLIENT.validate({call: one_lake([40, 50], risk_aversion=risk)}).warnings
+    assert words in warning

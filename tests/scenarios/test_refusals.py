@@ -192,3 +192,10 @@ def test_an_edited_model_is_refused_or_gives_finite_paths(model):
                 assert flows_of(paths).min() >= 0
                 answered += 1
     assert answered > 20
+
+
+@pytest.mark.parametrize("kind", ["tree", "lattice"])
+def test_inflow_alone_cannot_have_no_weight(kind):
+    call, request = SOUND[kind]
+    found = faults(call, {**request, "scenarios": scenarios(flows=[[1, 2], [3, 4]]), "inflow_weight": 0})
+    assert "nothing tells the scenarios apart" in found["inflow_weight"]

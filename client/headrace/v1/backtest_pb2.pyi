@@ -418,9 +418,9 @@ class RunBacktestResponse(_message.Message):
     @_builtins.property
     def results(self) -> _containers.RepeatedCompositeFieldContainer[Global___StrategyResult]:
         """One for each strategy, then "foresight". In a long-term backtest that is the best
-        plan for the whole horizon, and comes once the backtest is finished.
-        In a daily one it knows each day's prices before it
-        sells, but has the same water values, so it is no strict bound.
+        plan for the whole horizon, and comes once the backtest is finished. In a daily one
+        it knows each day's prices before it sells, but has the same water values, so it is
+        no strict bound.
         """
 
     @_builtins.property

@@ -22,7 +22,8 @@ DESCRIPTOR: _descriptor.FileDescriptor
 @_typing.final
 class EndValue(_message.Message):
     """What water is worth when the horizon ends. Set at most one of the first three
-    fields. Water on its way to a reservoir counts as stored there.
+    fields. Water on its way to a reservoir counts as stored there. What the
+    reservoir has no room for is reported so too, but no plan seeks a gain from it.
     """
 
     DESCRIPTOR: _descriptor.Descriptor

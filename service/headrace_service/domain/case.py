@@ -117,7 +117,7 @@ def read_case(
         _fits(request, outlook.cell_count * len(blocks), outlook.paths.size * len(blocks), findings)
     if findings.faults or steps is None or outlook is None:
         raise InvalidRequestError(dict.fromkeys(findings.faults))
-    _warn_of_what_is_left_out(request, findings)
+    _warn_of_what_is_left_out(request, risk, findings)
     network, on_off, warnings = Network(watercourse), seasonal is None, tuple(findings.warnings)
     parts = (limits, targets, blocks, reserves, risk, rate, on_off, request.options, warnings)
     return Case(network, request.state, steps, outlook, request.end_value, *parts, _highest_fine(request))
@@ -165,13 +165,15 @@ def _fits(request: RiverRequest, slot_count: int, schedule_steps: int, findings:
     return False
 
 
-def _warn_of_what_is_left_out(request: RiverRequest, findings: Findings) -> None:
+def _warn_of_what_is_left_out(request: RiverRequest, risk: RiskAversion, findings: Findings) -> None:
     watercourse = request.watercourse
     stores = any(reservoir.storage_mm3 for reservoir in watercourse.reservoirs)
     ends = not (isinstance(request, ComputeWaterValuesRequest) and request.repeat_horizon)
     if stores and ends and not (request.end_value.kinds or request.targets or request.production_targets):
         findings.warn("With no end_value and no targets, water left at the end is worth nothing.")
-    if isinstance(request, SolveMidTermRequest) and request.forecast and request.risk_aversion.weight:
+    if risk.tail and not risk.weight:
+        findings.warn("risk_aversion.tail has no effect without a weight. Give one above 0.")
+    if risk.weight and isinstance(request, SolveMidTermRequest | ComputeWaterValuesRequest) and request.forecast:
         findings.warn("risk_aversion has no effect on a forecast, as it has one outcome. Give a tree.")
     switched = any(machine.minds_switching for machine in (*watercourse.units, *watercourse.pumps))
     if switched and isinstance(request, SeasonalRequest):

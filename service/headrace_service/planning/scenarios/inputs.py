@@ -156,5 +156,8 @@ def check_stages(field: str, step_counts: Sequence[int], steps: Steps | None, fi
         findings.add(field, Reason.WRONG_LENGTH, description)
 
 
-def check_weight(inflow_weight: float, findings: Findings) -> None:
+def check_weight(inflow_weight: float, findings: Findings, *, priced: bool) -> None:
     findings.within("inflow_weight", inflow_weight, 0, 1000)
+    if inflow_weight == 0 and not priced:
+        description = "is 0, and there is no price, so nothing tells the scenarios apart. Leave it out."
+        findings.add("inflow_weight", Reason.INCONSISTENT, description)

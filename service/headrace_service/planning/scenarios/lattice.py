@@ -38,7 +38,8 @@ def check(request: BuildLatticeRequest) -> LatticeJob:
     source, step_counts = _read_source(request, steps, findings), _read_stages(request, steps, findings)
     findings.within("max_node_count", request.max_node_count, 1, MAX_NODES)
     findings.within("max_first_node_count", request.max_first_node_count, 1, MAX_NODES)
-    inputs.check_weight(request.inflow_weight, findings)
+    priced = source.model.has_price if isinstance(source, Sampler) else source is None or source.price is not None
+    inputs.check_weight(request.inflow_weight, findings, priced=priced)
     findings.refuse_if_any()
     assert steps and source
     count = source.count if isinstance(source, Paths) else source.sampling.path_count

@@ -47,7 +47,7 @@ def check(request: BuildScenarioTreeRequest) -> TreeJob:
         paths = read_scenarios("scenarios", request.scenarios, request.probabilities, steps, findings)
     node_counts = _read_stages(request, steps, findings)
     findings.within("tolerance", request.tolerance, 0, 1)
-    check_weight(request.inflow_weight, findings)
+    check_weight(request.inflow_weight, findings, priced=paths is None or paths.price is not None)
     if paths and paths.price is None:
         refuse_unused("add_extreme_scenarios", request.add_extreme_scenarios, "the scenarios have no price", findings)
     findings.refuse_if_any()
