@@ -7,8 +7,10 @@ from datetime import UTC, datetime, timedelta
 import openpyxl
 import pytest
 
-from headrace import InvalidRequestError, LocalClient, cli, files, workbook
-from headrace.files import yaml_text
+from headrace import InvalidRequestError, LocalClient, cli, files, v1, workbook
+from headrace.files import fans, yaml_text
+from headrace_service.domain.faults import Findings
+from headrace_service.domain.horizon import Horizon, lay_out_steps
 from tests.client.test_cli import headrace
 from tests.files.test_series import PRICES, SAMPLES
 
@@ -147,9 +149,22 @@ def test_past_days_keep_the_time_of_day_and_never_look_ahead():
     nodes = load(text, "OptimizeBids", p=history).request["tree"]["nodes"]
     assert [(node["id"], node["step_count"]) for node in nodes] == [("2025-10-24", 50), ("2025-10-25", 50)]
     assert nodes[1]["forecast"]["price_per_mwh"]["values"][::2] == [48, 49, 50, 50, *range(51, 72)]
-    assert "`past_days` needs 2025-10-21T22:00:00Z" in refusal(
+    assert "`past_days` needs 2025-10-22 00:00 CEST" in refusal(
         text.replace("days: 2", "days: 4"), "OptimizeBids", p=history
     )
+    told = refusal(text.replace("2025-10-26", "2026-01-12"), "OptimizeBids", p=history)
+    assert "no values from 2026-01-10 00:00 CET and before 2026-01-12 00:00 CET" in told
+    assert "Set the horizon's start_time" in told
+
+
+@pytest.mark.parametrize("start", ["2026-03-27T02:30+01:00", "2026-10-23T02:00+02:00", "2026-10-25T02:00+01:00"])
+@pytest.mark.parametrize("step", [timedelta(minutes=15), timedelta(days=1), timedelta(days=7)])
+def test_scenarios_lie_on_the_steps_that_the_service_lays_out(start, step):
+    """The SDK is installed without the service, so each has its own calendar."""
+    spans = [{"step": step, "day_count": 14}, {"step": step, "step_count": 3}, {"step": step, "day_count": 7}]
+    horizon = {"start_time": datetime.fromisoformat(start), "time_zone": "Europe/Oslo", "spans": spans}
+    theirs = lay_out_steps(Horizon.model_validate(horizon), Findings())
+    assert fans.Steps.of(v1.Horizon(**horizon), theirs.zone).edges == theirs.edges.tolist()
 
 
 def test_from_init_to_a_workbook_of_bids(tmp_path, capsys):

@@ -103,6 +103,60 @@ def test_a_workbook_or_web_page_in_nord_pools_old_layout():
     assert read(workbook(Prices=rows[:3] + typed), column="NO2") == (HOURS, PRICES)
 
 
+def web_page(head="<tr><th>Time (UTC)<th>NO2", cell="<td>{}", above=""):
+    """With the end tags that HTML lets a page leave out."""
+    rows = (f"<tr><td>{hour:%Y-%m-%d<br>%H:%M}" + cell.format(it) for hour, it in zip(HOURS, PRICES, strict=True))
+    return f"<!-- saved -->{above}<table>{head}{''.join(rows)}</table>"
+
+
+WEB_PAGES = {
+    "plain": web_page(),
+    "a long head": web_page(above=f"<style>{'td {} ' * 1000}</style>"),
+    "within another table": web_page(above="<table><tr><td>Menu<td>"),
+    "a header in its own table": web_page("<tr><th>Time (UTC)<th>NO2</table><table>"),
+    "a zone in the caption": web_page("<caption>All times in UTC</caption><tr><th>Time<th>NO2"),
+    "a zone in the heading": web_page("<tr><th>Time<th>NO2", above="<h1>All times in UTC</h1>"),
+    "a title across": web_page("<tr><th colspan=2>Prices<tr><th>Time (UTC)<th>NO2"),
+    "scripts and sort keys": web_page(cell='<td><span style="display: none">7</span>{}<script>1</script>'),
+    "merged headings": web_page(
+        "<tr><th rowspan=2>Time (UTC)<th colspan=2>NO1<th colspan='2'>NO2<tr><th>EUR<th>NOK<th>NOK<th>EUR",
+        "<td colspan=2>1<td>2<td>{}",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WEB_PAGES)
+def test_a_web_page_is_read_as_a_browser_shows_it(name):
+    assert read(WEB_PAGES[name], column="NO2 EUR" if name == "merged headings" else "NO2") == (HOURS, PRICES)
+
+
+def test_a_cell_that_spans_rows_moves_no_value_to_another_column():
+    rows = "<tr><td rowspan=3>2026-01-13<td>00:00<td rowspan=2>1<td>5<tr><td>01:00<td>6<tr><td>02:00<td>3<td>7"
+    page = f"<table><tr><th>Date<th>Hour<th>NO1<th>NO2{rows}</table>"
+    assert [read(page, column=area, time_zone="UTC")[1] for area in ("NO1", "NO2")] == [[1, 1, 3], [5, 6, 7]]
+
+
+def test_a_footnotes_mark_is_no_digit():
+    assert '"40.75²" in row 4, where a number should be' in refusal(web_page().replace("40.75", "40.75<sup>2</sup>"))
+
+
+@pytest.mark.parametrize("cell", ["<td colspan=9999>", "<td colspan=9999 rowspan=9999><td>" + "<tr>" * 20])
+def test_spans_count_towards_the_limit_on_cells(cell):
+    assert "5,000,000 cells" in refusal("<table>" + cell * 600)
+
+
+def test_a_declared_code_page_or_a_stray_byte_spoils_no_name():
+    page = web_page("<tr><th>Time (UTC)<th>Pļaviņas", above='<meta charset="windows-1257">')
+    assert read(page.encode("cp1257"), column="Pļaviņas") == (HOURS, PRICES)
+    joined = hourly(1, 2, header="time;Tromsø").encode() + "\nKälla: SMHI".encode("cp1252")
+    assert read(joined, column="Tromsø")[1] == [1, 2]
+
+
+@pytest.mark.parametrize("unit", ["-", "m3/s", "GWh", "%", "[m]"])
+def test_a_row_of_units_leaves_the_names_above_it(unit):
+    assert read(hourly(1, 2, header=f"time;Lake\nUTC;{unit}"), column="Lake")[1] == [1, 2]
+
+
 def test_a_workbooks_own_dates_times_and_sheets():
     rows = [["Dato", "Kl", "Pris"], [date(2026, 1, 5), time(0), 1], [None, time(0, 59, 59, 999000), "2,5"]]
     data = workbook(NO1=rows, NO2=[*rows[:2], [None, time(1), 7]], Notes=[["Made up"]])
@@ -212,8 +266,11 @@ def test_spellings_of_numbers():
             "line 3, in the hour that the clocks skip",
         ),
         (table("2026-01-13;3;1", "2026-01-13;4;2", header="date;hour;x"), "counts from 0 or from 1"),
+        (hourly("", "").replace(";", ","), "has no values"),
         ("", "is empty"),
         ("a;b\n1;2", "no column of times"),
+        ("<!DOCTYPE html><title>Sign in</title>", "a web page, or XML, with no table rows"),
+        ("<table><tr><td><![x]>", "a damaged web page"),
         ('{"prices": 1}', "JSON of no known shape"),
         (b"\xd0\xcf\x11\xe0", "old .xls"),
         (b"PK\x03\x04 cut short", "no sound .xlsx"),
@@ -236,7 +293,8 @@ def test_what_is_doubtful_is_refused_with_its_cause(text, words):
         ({"colum": "x"}, 'Did you mean "column"?'),
         ({"gaps": "zero"}, 'Use "hold" or "interpolate"'),
         ({"start": "tomorrow"}, "Give a date or time"),
-        ({"start": "2027-01-01"}, "no values from `start` to `end`"),
+        ({"start": "2027-01-01"}, "no values from 2026-12-31T23:00:00Z. Its rows run from 2026-01-13T00:00:00Z"),
+        ({"end": "2025-07-01", "time_zone": "Europe/Oslo"}, "no values before 2025-07-01 00:00 CEST. Its rows"),
         ({"scale": float("nan")}, "Give a number"),
     ],
 )

@@ -132,6 +132,14 @@ def iso(moment: int) -> str:
     return f"{datetime.fromtimestamp(0, UTC) + timedelta(seconds=moment):%Y-%m-%dT%H:%M:%SZ}"
 
 
+def told(moment: int, zone: tzinfo | None) -> str:
+    """For a message: on the clock that the user has named, if any."""
+    try:
+        return f"{datetime.fromtimestamp(moment, zone):%Y-%m-%d %H:%M %Z}" if zone else iso(moment)
+    except (OverflowError, OSError, ValueError):  # At the calendar's ends.
+        return iso(moment)
+
+
 def moment(text: str, zone: tzinfo) -> int:
     """One time that a user typed, year first."""
     if not (re.match(r"\d{4}-", text) and stamps.is_time(text)):

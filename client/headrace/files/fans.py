@@ -8,11 +8,12 @@ from itertools import pairwise
 from typing import Any
 
 from headrace import v1
-from headrace.files.clocks import iso
+from headrace.files.clocks import told
 from headrace.files.faults import FileError, listed
 from headrace.files.intervals import MAX_VALUES, Piece
 
 MAX_STEPS = 200_000
+PAST_DAYS_ADVICE = "Set the horizon's start_time to the day after the file's last, or lower `past_days`."
 _DAY = 86_400
 Scenarios = dict[str, dict[str, Any]]
 
@@ -67,9 +68,10 @@ def past_days(pieces: Sequence[Piece], steps: Steps, lags: range) -> Scenarios:
         windows = steps.windows(lag)
         first, last = windows[0][0], max(end for _, end in windows)
         if first < pieces[0].start or last > pieces[-1].end:
-            has, needs = f"{iso(pieces[0].start)} to {iso(pieces[-1].end)}", f"{iso(first)} to {iso(last)}"
-            mend = "Give a file that runs up to the horizon's start, or fewer days."
-            raise FileError(f"has values from {has}, and `past_days` needs {needs}. {mend}", "WRONG_LENGTH")
+            spans = (pieces[0].start, pieces[-1].end), (first, last)
+            has, needs = (" to ".join(told(moment, steps.zone) for moment in span) for span in spans)
+            found = f"has values from {has}, and `past_days` needs {needs}"
+            raise FileError(f"{found}. {PAST_DAYS_ADVICE}", "WRONG_LENGTH")
         means = []
         for start, end in windows:
             within = pieces[bisect_right(starts, start) - 1 : bisect_right(starts, end - 1)]

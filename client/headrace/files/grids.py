@@ -1,4 +1,4 @@
-"""Cells in rows, from delimited text, a web page's table, a workbook or pandas."""
+"""Cells in rows, from delimited text, a workbook or pandas."""
 
 import csv
 import io
@@ -9,7 +9,6 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from html.parser import HTMLParser
 from itertools import islice
 from numbers import Real
 from typing import Any
@@ -75,12 +74,14 @@ def from_text(text: str) -> Grid:
     return Grid(rows_of(_split(lines, delimiter)), decimal={";": ",", "|": None, "\t": None}.get(delimiter, "."))
 
 
-def _fit(sample: list[str], delimiter: str) -> tuple[bool, int]:
-    rows = [cells for _, cells in rows_of(_split([line[:2000] for line in sample], delimiter)) if len(cells) > 1]
+def _fit(sample: list[str], delimiter: str) -> tuple[bool, int, int]:
+    every = [cells for _, cells in rows_of(_split([line[:2000] for line in sample], delimiter))]
+    rows = [cells for cells in every if len(cells) > 1]
     timed = sum(any(map(stamps.is_time, cells)) and any(map(is_number, cells)) for cells in rows)
     if delimiter == " ":  # It also parts a date from its time, so it is the last resort.
-        return False, timed > 0
-    return timed > 0, timed or 2 * sum(any(map(is_number, cells)) for cells in rows)
+        return False, timed > 0, 0
+    bare = sum(len(cells) == 1 and stamps.is_time(cells[0]) for cells in every)  # Their values are blank.
+    return timed > 0, timed or 2 * sum(any(map(is_number, cells)) for cells in rows), bare
 
 
 def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -101,35 +102,6 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
 def _closing(lines: list[str]) -> int:
     """How many more lines a quoted cell takes."""
     return next((count for count, line in enumerate(lines, 1) if line.count('"') % 2), 0)
-
-
-class _Page(HTMLParser):
-    """Nord Pool's old .xls files are web pages."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.rows: list[list[str]] = [[]]
-        self.in_cell = False
-
-    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        if tag == "tr":
-            self.rows.append([])
-        elif tag in ("td", "th"):
-            self.rows[-1].append("")
-        self.in_cell = tag in ("td", "th") or (self.in_cell and tag != "tr")
-
-    def handle_endtag(self, tag: str) -> None:
-        self.in_cell &= tag not in ("td", "th", "tr", "table")
-
-    def handle_data(self, data: str) -> None:
-        if self.in_cell:
-            self.rows[-1][-1] += data
-
-
-def from_page(text: str) -> Grid:
-    page = _Page()
-    page.feed(text)
-    return Grid(rows_of(enumerate(page.rows)), row_word="row")
 
 
 def from_workbook(data: bytes) -> list[Grid]:

@@ -30,7 +30,7 @@ class Piece(NamedTuple):
 
 def pieces(readings: list[Reading], options: Options, note: Note) -> list[Piece]:
     """Each piece starts where the one before it ends."""
-    ordered = _once_each(readings, note)
+    ordered = _once_each(readings, options, note)
     timed = _with_ends(ordered, options, note)
     low, high = options.start, options.end
     wanted = [
@@ -38,15 +38,21 @@ def pieces(readings: list[Reading], options: Options, note: Note) -> list[Piece]
     ]
     known = [Piece(it.start, it.end or it.start, it.value * options.scale) for it in wanted if it.value is not None]
     if not known:
-        span = f" Its rows run from {iso(ordered[0].start)} to {iso(ordered[-1].start)}." if ordered else ""
-        raise FileError(f"has no values{'' if low is high is None else ' from `start` to `end`'}.{span}", "MISSING")
+        raise _no_values(ordered, options)
     if blank := sum(not known[0].start <= it.start <= known[-1].start for it in wanted):
-        span = f"{iso(known[0].start)} to {iso(known[-1].end)}"
+        span = options.told(known[0].start, known[-1].end)
         note(f"has values only from {span}. The {counted(blank, 'blank row')} outside that went unread.")
-    return _without_gaps(known, wanted, options.gaps, note)
+    return _without_gaps(known, wanted, options, note)
 
 
-def _once_each(readings: list[Reading], note: Note) -> list[Reading]:
+def _no_values(ordered: list[Reading], options: Options) -> FileError:
+    bounds = {"from": options.start, "before": options.end}
+    asked = " and".join(f" {word} {options.told(it)}" for word, it in bounds.items() if it is not None)
+    rows = f" Its rows run from {options.told(ordered[0].start, ordered[-1].start)}." if ordered else ""
+    return FileError(f"has no values{asked}.{rows} {options.span_advice if asked else ''}".rstrip(), "MISSING")
+
+
+def _once_each(readings: list[Reading], options: Options, note: Note) -> list[Reading]:
     kept: list[Reading] = []
     for reading in sorted(readings, key=lambda it: (it.start, it.value is None)):
         if not kept or kept[-1].start != reading.start:
@@ -54,7 +60,7 @@ def _once_each(readings: list[Reading], note: Note) -> list[Reading]:
         elif reading.value is not None and kept[-1][:3] != reading[:3]:
             both = f"{kept[-1].value:.10g} {kept[-1].place} and {reading.value:.10g} {reading.place}"
             mend = "Remove one, or if the clocks went back then, keep the rows in order and check `time_zone`."
-            raise FileError(f"has two values for {iso(reading.start)}: {both}. {mend}", "DUPLICATE")
+            raise FileError(f"has two values for {options.told(reading.start)}: {both}. {mend}", "DUPLICATE")
     if len(kept) < len(readings):
         note(f"repeats {counted(len(readings) - len(kept), 'time')} with nothing new. Each was read once.")
     return kept
@@ -103,7 +109,7 @@ def _last_length(start: int, step: int) -> int:
     return ((first.replace(day=1) + timedelta(days=32)).replace(day=1) - first.replace(day=1)).days * _DAY
 
 
-def _without_gaps(known: list[Piece], readings: list[Reading], fill: str | None, note: Note) -> list[Piece]:
+def _without_gaps(known: list[Piece], readings: list[Reading], options: Options, note: Note) -> list[Piece]:
     places = {reading.start: reading.place for reading in readings}
     for before, after in pairwise(known):
         if before.end > after.start:
@@ -113,15 +119,15 @@ def _without_gaps(known: list[Piece], readings: list[Reading], fill: str | None,
     if not gaps:
         return known
     (before, after), total = gaps[0], spelt(sum(after.start - before.end for before, after in gaps))
-    first = f"from {iso(before.end)} to {iso(after.start)}, after the value {places[before.start]}"
-    if fill is None:
+    first = f"from {options.told(before.end, after.start)}, after the value {places[before.start]}"
+    if options.gaps is None:
         more = f" It has {len(gaps):,} gaps, of {total} in all." if len(gaps) > 1 else ""
         mend = 'Set `gaps` to "hold" or "interpolate", or read a part with `start` and `end`.'
         raise FileError(f"has a gap {first}.{more} {mend}", "MISSING")
     if len(known) + sum(_step_count(*gap) for gap in gaps) > MAX_VALUES:
         raise too_large(f"{MAX_VALUES:,} values with its gaps filled")
     note(f"has {counted(len(gaps), 'gap')} of {total} in all, filled as `gaps` says. The first is {first}.")
-    return sorted(known + [piece for gap in gaps for piece in _filling(*gap, sloped=fill == "interpolate")])
+    return sorted(known + [piece for gap in gaps for piece in _filling(*gap, sloped=options.gaps == "interpolate")])
 
 
 def _step_count(before: Piece, after: Piece) -> int:

@@ -12,7 +12,7 @@ from headrace.files.grids import Grid, Row
 from headrace.files.numbers import Cell, is_number
 
 _TIME_WORD = re.compile(r"time|dat[eoua]|tid|day|dag|hour|mtu|period|start|from|utc|aika|zeit|epoch", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[].*[)\]]|\S+/\S+|mwh?|mm[3³]|eur|nok|sek|dkk|", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]|\S+/\S+|[mg]wh?|m?m[3³]?|eur|nok|sek|dkk|[-%€]|", re.IGNORECASE)
 _DATE_PARTS = ("year|yyyy|år", "month|mm|måned|månad", "day|dd|dag")
 
 

@@ -36,7 +36,10 @@ NAMES = tuple(ReadOptions.__annotations__)
 
 @dataclass(frozen=True)
 class Options:
-    """The same, checked. `case_zone` is the zone of the case that names the file."""
+    """The same, checked. `case_zone` is the zone of the case that names the file.
+
+    `span_advice` says how to mend a file that does not cover `start` to `end`.
+    """
 
     column: str | None = None
     zone: tzinfo | None = None
@@ -48,6 +51,11 @@ class Options:
     start: int | None = None
     end: int | None = None
     scale: float = 1.0
+    span_advice: str = "Change `start` or `end`."
+
+    def told(self, *moments: int) -> str:
+        """A time, or a span of two, for a message."""
+        return " to ".join(clocks.told(moment, self.zone or self.case_zone) for moment in moments)
 
     @classmethod
     def of(cls, given: dict[str, object], case_zone: tzinfo | None = None) -> "Options":

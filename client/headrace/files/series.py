@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 from headrace import reading, v1
-from headrace.files import columns, documents, entsoe, grids, intervals, layout, sources
+from headrace.files import columns, documents, entsoe, grids, intervals, layout, pages, sources
 from headrace.files.columns import Column
 from headrace.files.faults import UNNAMED, FileError, Note, about, too_large, warn
 from headrace.files.options import Options, ReadOptions
@@ -69,8 +69,7 @@ def offered(content: Any, note: Note) -> list[Column]:
     if re.match(r"\{|\[\s*[{\]]", start):
         return _in_grids(documents.grids(text), note)
     if start.startswith("<"):
-        is_page = re.search(r"<(html|table)\b", start, re.IGNORECASE)
-        return _in_grids([grids.from_page(text)], note) if is_page else entsoe.columns(text)
+        return _in_grids([pages.grid(text)], note) if pages.is_page(text) else entsoe.columns(text)
     return _in_grids([grids.from_text(text)], note)
 
 

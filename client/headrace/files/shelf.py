@@ -71,7 +71,8 @@ class Shelf:
                 self._columns[name] = series.offered(sources.fetch(name, self.files), note)
             if steps and lags:
                 first = steps.moved(steps.edges[0], -lags[-1])
-                options = replace(options, start=options.start or first, end=options.end or steps.edges[0])
+                start, end = options.start or first, options.end or steps.edges[0]
+                options = replace(options, start=start, end=end, span_advice=fans.PAST_DAYS_ADVICE)
             found = series.chosen(self._columns[name], options, note, many=bool(steps and not lags))
             self._spend(sum(map(len, found.values())) + max(column.size for column in self._columns[name]))
             if steps and lags:

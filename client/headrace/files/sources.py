@@ -1,5 +1,6 @@
 """Where bytes come from: the disk, or a mapping of names to bytes and nothing else."""
 
+import contextlib
 import json
 import os
 import posixpath
@@ -11,6 +12,11 @@ from headrace.files.faults import FileError, Note, listed, too_large
 
 MAX_BYTES = 100_000_000
 Files = Mapping[str, bytes]
+_DECLARED = re.compile(
+    rb"""<[^<>]*(?:charset|encoding) *= *["']?((?:windows-|cp|iso-8859-(?!1\b))\d+)""", re.IGNORECASE
+)
+# What "surrogateescape" makes of each byte that is not UTF-8, and what that byte is in Windows-1252.
+_STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
 
 
 def locate(name: str, files: Files | None, beside: str = "") -> str:
@@ -50,16 +56,24 @@ def fetch(name: str, files: Files | None) -> bytes:
 
 
 def decode(data: bytes, note: Note) -> str:
-    """Unicode in any of its forms, or else the code page of Windows in western Europe. Lines end in a line feed."""
+    """Unicode in any of its forms, or else a code page. Lines end in a line feed."""
     encoding = json.detect_encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding not in ("utf-8", "utf-8-sig"):
             raise FileError(f"starts as {encoding.upper()}, but does not go on so. Save it as UTF-8.") from None
-        text = data.removeprefix(b"\xef\xbb\xbf").decode("cp1252", errors="replace")
-        note("is not UTF-8, and was read as Windows-1252. Save it as UTF-8 if a name looks wrong.")
+        text = _by_code_page(data, note)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise FileError("is neither text nor an .xlsx workbook. Save it as CSV or .xlsx.")
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", ""))
+
+
+def _by_code_page(data: bytes, note: Note) -> str:
+    """The one that a web page or XML declares. Else western Europe's, for those bytes alone that are not UTF-8."""
+    if declared := _DECLARED.search(data[:2000]):
+        with contextlib.suppress(LookupError, UnicodeDecodeError):
+            return data.decode(declared[1].decode())
+    note("is not UTF-8, and was read as Windows-1252. Save it as UTF-8 if a name looks wrong.")
+    return data.decode(errors="surrogateescape").translate(_STRAYS)
