@@ -618,7 +618,9 @@ class PolicySimulation(_message.Message):
 
     @_builtins.property
     def spills_m3s(self) -> _containers.MessageMap[_builtins.str, Global___StepPercentiles]:
-        """By reservoir: all that leaves it through waterways."""
+        """By reservoir: all that leaves it through waterways. An aggregated river has one
+        entry, "aggregate".
+        """
 
     def __init__(
         self,
