@@ -42,7 +42,8 @@ def _timed(work: Callable[..., T], arguments: Sequence[object]) -> Measured[T]:
 
 
 def _peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    """With that of the largest process that it started. On two cores there is at most one."""
+    peak = sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 

@@ -34,8 +34,8 @@ DEFAULT_SECONDS = 120.0
 class NoPlanError(Exception):
     """No plan was found: there is none, or time ran out first."""
 
-    def __init__(self, *, infeasible: bool) -> None:
-        super().__init__()
+    def __init__(self, infeasible: bool) -> None:
+        super().__init__(infeasible)
         self.infeasible = infeasible
 
 

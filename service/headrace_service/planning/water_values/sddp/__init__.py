@@ -14,6 +14,7 @@ from headrace_service.planning.water_values.appraisal import Appraisal
 from headrace_service.planning.water_values.cuts import values_now, water_values_at
 from headrace_service.planning.water_values.results import Convergence, Stop, WaterValues, WaterValuesResult
 from headrace_service.planning.water_values.sddp import checkpoints
+from headrace_service.planning.water_values.sddp.crew import hire_for
 from headrace_service.planning.water_values.sddp.infeasibility import prove_infeasible
 from headrace_service.planning.water_values.sddp.policy import CutPolicy, Problem
 from headrace_service.planning.water_values.sddp.probes import nudged_start, tangents_at
@@ -27,12 +28,14 @@ _FINES = (3.0, 100.0, 1e4, 1e6)
 
 
 def solve(study: Study, budget: Budget) -> WaterValuesResult:
-    problem = Problem.of(study, budget)
-    policy, warnings = CutPolicy(problem, _FINES[0]), list[str]()
-    training, retried = (
-        Training(policy, partial(_offer, warnings, budget)),
-        list[Floats | None]([None] * len(study.chain.stages)),
-    )
+    with hire_for(study, budget) as aides:
+        return _train(CutPolicy(Problem.of(study, budget), _FINES[0], aides=aides), budget)
+
+
+def _train(policy: CutPolicy, budget: Budget) -> WaterValuesResult:
+    problem, study, warnings = policy.problem, policy.study, list[str]()
+    training = Training(policy, partial(_offer, warnings, budget))
+    retried: list[Floats | None] = [None] * len(study.chain.stages)
     if study.sddp.resume_from:
         retried, warnings[:] = checkpoints.resume(policy, study.sddp.resume_from)
     training.begin(retried, budget)

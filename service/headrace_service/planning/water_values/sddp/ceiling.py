@@ -3,7 +3,6 @@
 import numpy as np
 
 from headrace_service.domain.base import Floats
-from headrace_service.planning.water_values.sddp.lanes import in_lanes
 from headrace_service.planning.water_values.sddp.node import Node
 from headrace_service.planning.water_values.sddp.policy import CutPolicy
 from headrace_service.programs.budget import Budget
@@ -30,10 +29,8 @@ def _gains(policy: CutPolicy, stage: int, buying: Floats, selling: Floats, budge
     )
     upper, plane = np.full(len(lower), np.inf), np.append(selling, 0.0)
 
-    def most(node: Node) -> float:
-        return node.solve_freely(lower, upper, buying, lambda _: plane, budget)
-
-    return np.array(in_lanes(most, [Node(it, policy.weights) for it in policy.problem.programs[stage]], budget))
+    nodes = (Node(program, policy.weights) for program in policy.problem.programs[stage])
+    return np.array([node.solve_freely(lower, upper, buying, lambda _: plane, budget) for node in nodes])
 
 
 def _for_ever(policy: CutPolicy, gains: list[Floats]) -> list[Floats]:

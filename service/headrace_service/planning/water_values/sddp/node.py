@@ -44,7 +44,8 @@ class Node:
         self._to_row = -np.append(frame.out_units, 1.0) / frame.worth
         self._point = np.append(np.zeros(len(frame.out_units)), 1.0)
         self._last_used: list[int] = []
-        self._solves = 0
+        self._held, self._solves = np.empty((0, len(self._point))), 0
+        self._water: Floats | None = None
         self._closed: Ints = np.empty(0, dtype=np.int64)
 
     def solve(self, state: Floats, ahead: Ahead, tolerance: float, budget: Budget) -> Decision:
@@ -52,6 +53,7 @@ class Node:
         frame = self.program.frame
         fixed = (state - frame.origins) / frame.units
         self._solver.bound(self._incoming, fixed, fixed)
+        self._anticipate(state[: frame.reservoir_count], ahead, tolerance)
         return self._settle(ahead, tolerance, budget)
 
     def solve_freely(self, lower: Floats, upper: Floats, prices: Floats, ahead: Ahead, budget: Budget) -> float:
@@ -96,7 +98,17 @@ class Node:
         idle = np.array(self._last_used) < self._solves - _IDLE_SOLVES
         if idle.sum() > 4:
             self._solver.drop_rows(np.flatnonzero(idle))
-            self._last_used = np.array(self._last_used)[~idle].tolist()
+            self._held, self._last_used = self._held[~idle], np.array(self._last_used)[~idle].tolist()
+
+    def _anticipate(self, water: Floats, ahead: Ahead, tolerance: float) -> None:
+        """Takes up the cut for where the last decision would lead from this water, which often saves a solve."""
+        if self._water is not None:
+            guess = self._point.copy()
+            guess[: len(water)] = np.maximum(guess[: len(water)] + water - self._water, 0)
+            plane = ahead(guess)
+            if (self._held @ guess).min(initial=np.inf) > plane @ guess + tolerance:
+                self._add_cut(plane)
+        self._water = water.copy()
 
     def _close(self, closed: list[Ints], *more: Ints) -> None:
         """Holds these columns at zero, and frees those that were."""
@@ -135,4 +147,5 @@ class Node:
         factors = plane * self._to_row
         upper, factors[-1] = -factors[-1], 1.0
         self._solver.add_row(factors, upper)
+        self._held = np.concatenate([self._held, plane[None]])
         self._last_used.append(self._solves)

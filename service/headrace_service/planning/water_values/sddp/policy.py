@@ -1,26 +1,28 @@
 """The policy that a set of cuts makes, and the pass that improves it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from headrace_service.domain.base import Floats, Ints
 from headrace_service.planning.optimise import LONG_STEPS, NoPlanError, no_market, optimise
 from headrace_service.planning.water_values.figures import Money
-from headrace_service.planning.water_values.sddp.lanes import in_lanes
-from headrace_service.planning.water_values.sddp.node import Ahead, Decision, Node
+from headrace_service.planning.water_values.sddp.crew import Crew, Terms
+from headrace_service.planning.water_values.sddp.node import Decision, Node
 from headrace_service.planning.water_values.sddp.parts import Layout
 from headrace_service.planning.water_values.sddp.pool import Pool
 from headrace_service.planning.water_values.sddp.programs import NodeProgram, split
 from headrace_service.planning.water_values.sddp.stages import StageModel
 from headrace_service.planning.water_values.study import Study
 from headrace_service.planning.water_values.walks import Moves
+from headrace_service.programs.aides import Aide
 from headrace_service.programs.budget import Budget
 from headrace_service.river.breaches import Breach
 from headrace_service.river.plan import Plan
+
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +68,13 @@ def _plan_for_heads(study: Study, budget: Budget) -> Plan | None:
 
 
 class CutPolicy:
-    """`pools` is by edge. It can be pickled, and then warms its solvers anew.
+    """`pools` is by edge. A copy, pickled or not, has no aides and warms its solvers anew.
 
     Hard limits give way at `fine` times the dearest water. Without `money`, only those fines count. If `strict`,
     decisions keep spillways to their crests, which the cuts cannot.
     """
 
-    def __init__(self, problem: Problem, fine: float, *, money: bool = True) -> None:
+    def __init__(self, problem: Problem, fine: float, *, money: bool = True, aides: Sequence[Aide] = ()) -> None:
         self.problem, self.study, self.start = problem, problem.study, problem.layouts[0].start()
         self.pools = [
             Pool(len(it), len(layout.parts)) for it, layout in zip(problem.programs, problem.layouts, strict=False)
@@ -80,15 +82,15 @@ class CutPolicy:
         self.pools.append(self.pools[0] if self.study.chain.repeats else problem.end_pool(float(money)))
         self.weights = np.full(len(Money), float(money))
         self.tolerance, self.strict, self.solve_count = 0.0, False, 0
+        self._crew = Crew(self.study, problem.programs, aides)
         self.set_fine(fine)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_nodes": {}}
+        return {**vars(self), "_crew": Crew(self.study, self.problem.programs)}
 
     def set_fine(self, fine: float) -> None:
         """A higher fine only lowers values, so the cuts stay true."""
         self.fine = self.weights[Money.FINES] = fine
-        self._nodes: dict[tuple[int, int], Node] = {}
 
     @property
     def bound(self) -> float:
@@ -105,17 +107,13 @@ class CutPolicy:
     def planes(self, stage: int, states: Floats, budget: Budget) -> tuple[Floats, Floats]:
         """Values by node and state, and slopes by node, state and part."""
         nodes = range(self.study.chain.stages[stage].node_count)
-        found = in_lanes(lambda node: self._solve(stage, node, states, False, budget), nodes, budget)
-        self.solve_count += len(nodes) * len(states)
-        return np.array([[it.value for it in own] for own in found]), np.array(
-            [[it.slopes for it in own] for own in found]
-        )
+        values, slopes = zip(*self._ask(_plane, stage, dict.fromkeys(nodes, states), budget), strict=True)
+        return np.array(values), np.array(slopes)
 
     def decide(self, stage: int, nodes: Ints, states: Floats, budget: Budget) -> Moves:
         firsts, copies = _distinct(np.column_stack([nodes, states]))
         groups = np.split(firsts, np.flatnonzero(np.diff(nodes[firsts])) + 1)
-        moves = in_lanes(lambda own: self._move(stage, int(nodes[own[0]]), states[own], budget), groups, budget)
-        self.solve_count += len(firsts)
+        moves = self._ask(_move, stage, {int(nodes[own[0]]): states[own] for own in groups}, budget)
         after, money, readings, lax = (np.concatenate(part)[copies] for part in zip(*moves, strict=True))
         frame = self.problem.programs[stage][0].frame
         readings = readings.reshape(len(nodes), -1, frame.step_count)
@@ -124,34 +122,25 @@ class CutPolicy:
         for path, at in zip(*np.nonzero((given > Breach.tolerance).any(axis=2)), strict=True):
             name, side = frame.gives[at]
             breaches.setdefault(int(path), []).append(Breach(name, side, given[path, at].copy(), True))
-        return Moves(after, money, traces, breaches, bool(lax.any()))
+        return Moves(after, money * self.weights, traces, breaches, bool(lax.any()))
 
-    def ahead(self, stage: int, node: int) -> Ahead:
-        return partial(_mixed_plane, self.study, self.pools[stage + 1], self.study.chain.stages[stage].onward[node])
-
-    def _move(self, stage: int, node: int, states: Floats, budget: Budget) -> tuple[Floats, Floats, Floats, Floats]:
-        found, solver = self._solve(stage, node, states, self.strict, budget), self._nodes[stage, node]
-        columns, program = np.array([each.columns for each in found]), solver.program
-        money = (columns @ program.gains.T + program.constants) * self.weights
-        lax = np.array([float(solver.broken(each).size) for each in found])
-        return solver.state_after(columns), money, (program.readings @ columns.T).T + program.offsets, lax
-
-    def _solve(self, stage: int, node: int, states: Floats, strict: bool, budget: Budget) -> Sequence[Decision]:
-        if (stage, node) not in self._nodes:
-            self._nodes[stage, node] = Node(self.problem.programs[stage][node], self.weights)
-        solver, ahead, found = self._nodes[stage, node], self.ahead(stage, node), []
-        for state in states:
-            if budget.spent:
-                raise NoPlanError(infeasible=False)
-            solver.drop_idle_cuts()
-            decision = solver.solve(state, ahead, self.tolerance, budget)
-            found.append(solver.keep_apart(decision, ahead, self.tolerance, budget) if strict else decision)
-        return found
+    def _ask(self, work: Callable[..., Answer], stage: int, states: dict[int, Floats], budget: Budget) -> list[Answer]:
+        """Only moves are strict, as planes must lie above every decision."""
+        self.solve_count += sum(map(len, states.values()))
+        strict = self.strict and work is _move
+        terms = Terms(stage, self.pools[stage + 1].planes, self.weights, self.tolerance, strict, budget)
+        return self._crew.ask(work, terms, states)
 
 
-def _mixed_plane(study: Study, pool: Pool, chances: Floats, point: Floats) -> Floats:
-    planes, heights = pool.at(point)
-    return np.asarray(study.weigh(heights, chances) @ planes)
+def _plane(node: Node, found: Sequence[Decision]) -> tuple[Floats, Floats]:
+    return np.array([it.value for it in found]), np.array([it.slopes for it in found])
+
+
+def _move(node: Node, found: Sequence[Decision]) -> tuple[Floats, Floats, Floats, Floats]:
+    """By decision: the next state, each part of the money, the readings, and how many pairs are not apart."""
+    columns, program = np.array([each.columns for each in found]), node.program
+    money, lax = columns @ program.gains.T + program.constants, np.array([float(node.broken(it).size) for it in found])
+    return node.state_after(columns), money, (program.readings @ columns.T).T + program.offsets, lax
 
 
 def _distinct(rows: Floats) -> tuple[Ints, Ints]:

@@ -8,6 +8,13 @@ _FIRST_PRUNING = 100
 _STATES_AT_ONCE = 200
 
 
+def lowest_at(planes: Floats, point: Floats) -> tuple[Floats, Floats]:
+    """Of a pool's planes, each node's lowest and its height, at a state with a 1 after it."""
+    heights = planes @ point
+    lowest = (np.arange(len(planes)), heights.argmin(axis=1))
+    return planes[lowest], heights[lowest]
+
+
 class Pool:
     """For each state that was tried, one plane for each node of the stage that starts at the edge.
 
@@ -40,12 +47,6 @@ class Pool:
         kept = np.unique(self._lowest(self.states))
         self.states, self.planes = self.states[kept], np.ascontiguousarray(self.planes[:, kept])
         self._prune_at = max(_FIRST_PRUNING, int(1.5 * len(self)))
-
-    def at(self, point: Floats) -> tuple[Floats, Floats]:
-        """Each node's lowest plane and its height, at a state with a 1 after it."""
-        heights = self.planes @ point
-        lowest = heights.argmin(axis=1)
-        return self.planes[self._nodes, lowest], heights[self._nodes, lowest]
 
     def tangents(self, states: Floats) -> tuple[Floats, Floats]:
         """Values by state and node, and slopes by state, node and part."""

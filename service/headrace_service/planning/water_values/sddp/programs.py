@@ -31,6 +31,7 @@ class Frame:
     gives: list[tuple[str, Side]]
     step_count: int
     trace_count: int
+    reservoir_count: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,8 @@ def split(stage: StageModel) -> list[NodeProgram]:
     earning = np.abs(figures.money[Money.ENERGY].factors)
     worth = max(float(earning.mean()) if earning.size else 0.0, 1e-4 * stage.study.dearest_water * stage.units[0])
     named = [(give.id, give.side) for give in model.ledger.gives]
-    frame = Frame(
-        stage.origins, stage.units, stage.out_units, float(stage.case.discount[-1]), worth, named, steps, len(traces)
-    )
+    counts = (steps, len(traces), len(figures.volumes))
+    frame = Frame(stage.origins, stage.units, stage.out_units, float(stage.case.discount[-1]), worth, named, *counts)
     entries = (form.matrix.data, form.matrix.indices, form.matrix.indptr)
     matrix, readings = sparse.csr_array(entries, (len(form.row_lower), width)), _matrix(read, width)
     lower, upper = np.append(form.lower, -np.inf), np.append(form.upper, np.inf)
