@@ -6,6 +6,7 @@ from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from google.protobuf.json_format import MessageToDict
 from pytest import approx
@@ -13,9 +14,12 @@ from pytest import approx
 from benchmarks.harness import as_model
 from headrace import tables, v1
 from headrace_service.planning import water_values
+from headrace_service.planning.optimise import NoPlanError
 from headrace_service.planning.water_values.appraisal import Batch, follow
+from headrace_service.planning.water_values.sddp import crew
 from headrace_service.planning.water_values.sddp.policy import CutPolicy, Problem
 from headrace_service.planning.water_values.sddp.training import Training
+from headrace_service.programs.aides import Aide
 from headrace_service.programs.budget import Budget
 from tests.planning.lattices import (
     EXACT,
@@ -269,14 +273,55 @@ def test_a_checkpoint_of_the_first_release_still_opens():
     assert reply.report.bound == approx(CLIENT.solve_mid_term(unfolded(cascade(2, 2))).report.objective_value)
 
 
-def test_the_same_seed_gives_the_same_answer_on_any_number_of_cores():
+@pytest.fixture
+def answered_by(monkeypatch):
+    """Lets the smallest request have aides, and lists the process behind each of their answers."""
+    pids, answer = [], Aide.answer
+
+    def noted(aide):
+        found = answer(aide)
+        pids.append(aide.pid)
+        return found
+
+    monkeypatch.setattr(crew, "WORTH_AN_AIDE", 0)
+    monkeypatch.setattr(Aide, "answer", noted)
+    return pids
+
+
+def test_the_same_seed_gives_the_same_answer_on_any_number_of_cores(answered_by):
     def answer(seed, cores):
         settings = {"options": {"seed": seed}, "simulation": {"path_count": 20}, "sddp": {"max_pass_count": 2}}
         found = water_values.solve(as_model("ComputeWaterValues", cascade(**settings)), Budget(cores=cores))
         assert (found.convergence.stop, found.convergence.pass_count) == ("work_limit", 2)
         return found.report.bound, found.report.objective_value, found.water_values[0].end_value
 
-    assert answer(1, 1) == answer(1, 2) != answer(2, 1)
+    assert answer(1, 1) == answer(1, 3) != answer(2, 1)
+    assert len(set(answered_by)) == 2
+    assert not any(map(psutil.pid_exists, set(answered_by)))
+
+
+def test_the_search_goes_on_to_the_optimum_when_its_aide_is_killed(answered_by, monkeypatch):
+    begin, request = Aide.begin, cascade(3, 3, options=EXACT)
+
+    def fatal(aide, *task):
+        if len(answered_by) == 5:
+            psutil.Process(aide.pid).kill()
+        begin(aide, *task)
+
+    monkeypatch.setattr(Aide, "begin", fatal)
+    found = water_values.solve(as_model("ComputeWaterValues", request), Budget(cores=2))
+    assert len(answered_by) == 5
+    assert found.report.bound == approx(CLIENT.solve_mid_term(unfolded(request)).report.objective_value)
+
+
+def test_an_aide_is_ready_for_more_after_time_ran_out(answered_by):
+    study, budget = water_values.check(as_model("ComputeWaterValues", cascade(1, 2))).study, Budget(cores=2)
+    with crew.hire_for(study, budget) as aides:
+        shared, alone = (CutPolicy(Problem.of(study, budget), 3.0, aides=it) for it in (aides, ()))
+        with pytest.raises(NoPlanError):
+            shared.planes(0, shared.start[None], budget.capped(0))
+        assert shared.planes(0, shared.start[None], budget)[0] == approx(alone.planes(0, alone.start[None], budget)[0])
+    assert len(answered_by) == 1
 
 
 def test_a_policy_can_be_simulated_in_another_process():

@@ -3,10 +3,13 @@ import os
 import signal
 import time
 
+import psutil
 import pytest
 
+from headrace_service.programs.aides import hired
 from headrace_service.runtime.pool import WorkerPool
 from headrace_service.runtime.worker import TaskFailedError, WorkerDiedError
+from headrace_service.runtime.working import send_note
 from tests.api.harness import eventually, has_ended
 
 
@@ -62,6 +65,26 @@ async def test_cancelling_kills_a_running_call_and_forgets_a_waiting_one(pool):
     assert await run(pool, os.getpid) != pid
     assert eventually(lambda: has_ended(pid))
     assert pool.restarts == {"died": 0, "memory": 0, "stopped": 1, "grown": 0}
+
+
+def hold_with_an_aide(size):
+    with hired(1, "os") as (aide,):
+        aide.keep(bytearray())
+        aide.begin(bytearray.__init__, b"x" * size)
+        aide.answer()
+        send_note(aide.pid)
+        time.sleep(60)
+
+
+@with_one_worker
+async def test_an_aide_counts_as_its_workers_memory_and_ends_with_it(pool):
+    notes, size = asyncio.Queue(), 50 * 2**20
+    async with pool.worker() as worker:
+        call = asyncio.create_task(worker.run(hold_with_an_aide, size, on_note=notes.put_nowait))
+        aide = await notes.get()
+        assert eventually(lambda: worker.grown_bytes > psutil.Process(aide).memory_info().rss > size)
+        call.cancel()
+    assert await asyncio.to_thread(eventually, lambda: has_ended(aide))
 
 
 def test_a_module_that_cannot_be_loaded_stops_the_start():

@@ -8,6 +8,7 @@ import multiprocessing
 import os
 import pickle
 import socket
+import time
 from collections.abc import Callable, Sequence
 from multiprocessing.process import BaseProcess
 from typing import Any, Literal, Self, TypeVar, cast
@@ -20,6 +21,8 @@ T = TypeVar("T")
 
 _PIECE_BYTES = 2**20
 _PING_SECONDS = 5.0
+# Finding a process's children means reading the list of all processes.
+_AIDE_SEARCH_SECONDS = 1.0
 
 
 class WorkerDiedError(Exception):
@@ -40,7 +43,8 @@ class Worker:
     def __init__(self, process: BaseProcess, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._process, self._reader, self._writer = process, reader, writer
         self._handle: psutil.Process | None = None
-        self._idle = False
+        self._aides: list[psutil.Process] = []
+        self._idle, self._next_aide_search = False, 0.0
         self.ending: Literal["died", "memory"] | None = None
         self.first_bytes = 0
 
@@ -69,11 +73,22 @@ class Worker:
 
     @property
     def grown_bytes(self) -> int:
-        """Its own memory. What it started with, it shares with the other workers."""
+        """Its own memory and that of its aides. What it started with, it shares with the other workers."""
         with contextlib.suppress(psutil.Error):
             if self._handle and self.ending is None:
-                return max(self._handle.memory_info().rss - self.first_bytes, 0)
+                return max(self._handle.memory_info().rss - self.first_bytes, 0) + self._aides_bytes(self._handle)
         return 0
+
+    def _aides_bytes(self, handle: psutil.Process) -> int:
+        if self._idle:
+            return 0
+        if time.monotonic() >= self._next_aide_search:
+            self._aides, self._next_aide_search = handle.children(), time.monotonic() + _AIDE_SEARCH_SECONDS
+        total = 0
+        for aide in self._aides:
+            with contextlib.suppress(psutil.Error):
+                total += aide.memory_info().rss
+        return total
 
     async def responds(self) -> bool:
         with contextlib.suppress(WorkerDiedError, OutOfMemoryError, TimeoutError):
