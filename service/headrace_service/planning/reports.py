@@ -32,15 +32,15 @@ def report_plan(
 ) -> Report:
     """`slack` is how much more the best plan could be worth."""
     chances = [each.schedule.probability for each in reviewed]
-    objective, revenue = objective_value(case, reviewed), float(np.dot(chances, [each.revenue for each in reviewed]))
+    objective = objective_value(case, reviewed)
     slack = 0.0 if slack <= 1e-6 + 1e-12 * abs(objective) else slack
-    gap, bounded = slack / max(abs(revenue), 1.0), bool(np.isfinite(slack))
+    gap, bounded = gap_of(reviewed, slack), bool(np.isfinite(slack))
     return Report(
         "optimal" if gap <= wanted_gap + 1e-12 else "feasible",
         objective_value=objective,
         bound=objective + slack if bounded and not case.network.follows_head else None,
         relative_gap=gap if bounded else None,
-        market_revenue=revenue,
+        market_revenue=_revenue(reviewed),
         breakdown=ValueBreakdown.expected([each.breakdown for each in reviewed], chances),
         outcomes=_outcomes(np.array([each.breakdown.total for each in reviewed]), np.array(chances)),
         **common_fields(
@@ -50,6 +50,14 @@ def report_plan(
             [*_head_warnings(case, reviewed), *warnings],
         ),
     )
+
+
+def gap_of(reviewed: Sequence[Reviewed], slack: float) -> float:
+    return float(slack / max(abs(_revenue(reviewed)), 1.0))
+
+
+def _revenue(reviewed: Sequence[Reviewed]) -> float:
+    return float(np.dot([each.schedule.probability for each in reviewed], [each.revenue for each in reviewed]))
 
 
 def _outcomes(totals: Floats, chances: Floats) -> Outcomes | None:

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from headrace_service.domain.base import Floats
 from headrace_service.domain.case import read_case
 from headrace_service.domain.clearing import read_penalties
 from headrace_service.domain.faults import Findings, InvalidRequestError, Reason
@@ -66,13 +67,12 @@ def solve(request: OptimizeBidsRequest, budget: Budget) -> BidsResult:
 
 def _search(request: OptimizeBidsRequest, desk: Desk, budget: Budget) -> BidSearch:
     merit, given = merit_order(desk, budget), np.array(request.price_points_per_mwh)
-    auction = open_auction(desk, given, merit)
-    search = BidSearch(auction, Finisher(auction, merit, budget), budget, partial(_result, budget=budget))
-    guess = search.fall_back_on(merit)
+    search = _search_with(Finisher(open_auction(desk, given, merit), merit, budget))
+    guess = search.fall_back_on_merit()
     small = desk.case.outlook.cell_count * len(desk.case.network.machines) <= _SMALL_UNIT_STEPS
     try:
         if request.method == "scaled_forecast":
-            return _by_scaled_forecast(request, desk, merit, budget)
+            return _by_scaled_forecast(request.price_factors or DEFAULT_FACTORS, given, desk, merit, budget)
         if request.method == "decomposition" or not small:
             search.decompose(guess)
         if request.method == "extensive_form" or (request.method == "stochastic" and small):
@@ -85,11 +85,16 @@ def _search(request: OptimizeBidsRequest, desk: Desk, budget: Budget) -> BidSear
     return search
 
 
-def _by_scaled_forecast(request: OptimizeBidsRequest, desk: Desk, merit: MeritOrder, budget: Budget) -> BidSearch:
-    factors, effort = request.price_factors or DEFAULT_FACTORS, replace(EFFORT, thorough=False)
-    given = np.array(request.price_points_per_mwh)
+def _search_with(finisher: Finisher) -> BidSearch:
+    return BidSearch(finisher, partial(_result, budget=finisher.budget))
+
+
+def _by_scaled_forecast(
+    factors: Sequence[float], given: Floats, desk: Desk, merit: MeritOrder, budget: Budget
+) -> BidSearch:
+    effort = replace(EFFORT, thorough=False)
     auction, volumes, settled = scaled_forecast(desk, factors, given, merit, effort, budget.share(0.5))
-    search = BidSearch(auction, Finisher(auction, merit, budget, settled), budget, partial(_result, budget=budget))
+    search = _search_with(Finisher(auction, merit, budget, settled))
     search.offer(volumes)
     return search
 
@@ -99,22 +104,11 @@ def _result(auction: Auction, best: Candidate | None, bound: float, budget: Budg
     if best is None:
         raise NoPlanError(infeasible=False)
     bids = as_orders(auction, best.volumes)
-    if not best.deliveries:
+    if not best.runs:
         warning = "Time ran out before the bids were valued. They obey the rules, but come with no value or schedules."
         return BidsResult(
             Report("feasible", **common_fields(case, budget, [], [*best.warnings, warning])), case.steps.times, bids
         )
-    by_name = {
-        it.schedule.scenario: (it, sold)
-        for each in best.deliveries
-        for it, sold in zip(each.reviewed, each.sold, strict=True)
-    }
-    reviewed, sold = [], []
-    for name, chance in zip(case.outlook.scenarios, case.outlook.node_probability[case.outlook.leaves], strict=True):
-        reviewed.append(
-            replace(by_name[name][0], schedule=replace(by_name[name][0].schedule, probability=float(chance)))
-        )
-        sold.append(by_name[name][1])
-    warnings = [*best.warnings, *imbalance_warnings(auction.desk.penalties, sold, reviewed)]
-    report = report_plan(case, reviewed, max(bound - best.value, 0.0), EFFORT.gap_for(case), budget, warnings)
-    return BidsResult(report, case.steps.times, bids, [each.schedule for each in reviewed])
+    warnings = [*best.warnings, *imbalance_warnings(auction.desk.penalties, best.sold, best.runs)]
+    report = report_plan(case, best.runs, max(bound - best.value, 0.0), EFFORT.gap_for(case), budget, warnings)
+    return BidsResult(report, case.steps.times, bids, [each.schedule for each in best.runs])

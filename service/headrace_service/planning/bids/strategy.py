@@ -1,6 +1,6 @@
 """Finds bids, values them by runnable schedules, and keeps the best that time allows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -8,16 +8,19 @@ from functools import cached_property, partial
 import numpy as np
 
 from headrace_service.domain.base import Floats
+from headrace_service.domain.outlook import Outlook
 from headrace_service.planning.bids.auction import Auction
 from headrace_service.planning.bids.branch import Branch, Delivery
 from headrace_service.planning.bids.decomposition import Decomposition
 from headrace_service.planning.bids.extensive import extensive_form
 from headrace_service.planning.bids.finishing import Finisher
-from headrace_service.planning.bids.merit import MeritOrder
 from headrace_service.planning.bids.sellers import forget_choices, open_sellers
 from headrace_service.planning.optimise import Effort, NoPlanError
+from headrace_service.planning.reports import gap_of
+from headrace_service.planning.review import Reviewed
 from headrace_service.programs.budget import Budget
 from headrace_service.programs.teams import Answer, Team
+from headrace_service.river.accounts import Sold
 from headrace_service.river.objective import risk_weights
 
 EFFORT = Effort(gap=1e-2)
@@ -33,11 +36,12 @@ _BY_MERIT = "Time ran out before the bids were optimised, so they follow the mer
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """Finished volumes. `deliveries` is empty if time ran out before they were valued."""
+    """Finished volumes. `runs` are in the order of the tree's scenarios, or empty if time ran out before them."""
 
     volumes: Floats
     warnings: list[str]
-    deliveries: list[Delivery]
+    runs: Sequence[Reviewed] = ()
+    sold: Sequence[Sold] = ()
     value: float = -np.inf
 
 
@@ -48,8 +52,9 @@ AsResult = Callable[[Auction, Candidate, float], object]
 class BidSearch:
     """`bound` and each candidate's `value` are in the terms of the branches' programs."""
 
-    def __init__(self, auction: Auction, finisher: Finisher, budget: Budget, as_result: AsResult) -> None:
-        self.auction, self.finisher, self.budget, self.case = auction, finisher, budget, auction.desk.case
+    def __init__(self, finisher: Finisher, as_result: AsResult) -> None:
+        self.finisher, self.budget = finisher, finisher.budget
+        self.auction, self.case = finisher.auction, finisher.desk.case
         self.best: Candidate | None = None
         self.bound, self._as_result = np.inf, as_result
 
@@ -62,19 +67,19 @@ class BidSearch:
 
     @property
     def valued(self) -> bool:
-        return self.best is not None and bool(self.best.deliveries)
+        return self.best is not None and bool(self.best.runs)
 
-    def fall_back_on(self, merit: MeritOrder) -> Floats:
+    def fall_back_on_merit(self) -> Floats:
         """Makes safe bids of the merit order, so that there is an answer whenever time runs out."""
-        curves = [merit.volume(step, prices) for step, prices in enumerate(self.auction.prices)]
+        curves = [self.finisher.merit.volume(step, prices) for step, prices in enumerate(self.auction.prices)]
         volumes = self.finisher.finish(np.concatenate([*curves, np.zeros(len(self.auction.blocks))]))
-        self._take(Candidate(volumes, [*self.finisher.warnings, _BY_MERIT], []))
+        self._take(Candidate(volumes, [*self.finisher.warnings, _BY_MERIT]))
         return volumes
 
     def offer(self, volumes: Floats) -> None:
         """Finishes and values the volumes, and keeps them if they are the best so far."""
         finished = self.finisher.finish(volumes)
-        self._keep_if_best(Candidate(finished, self.finisher.warnings, []))
+        self._keep_if_best(Candidate(finished, self.finisher.warnings))
 
     def value_best(self) -> None:
         if self.best:
@@ -87,7 +92,8 @@ class BidSearch:
             deliveries = self._ask_branches(Branch.run, candidate.volumes, effort)
             values = np.array([each.value for each in deliveries])
             weights = risk_weights(values, outlook.node_probability[outlook.tops], self.case.risk)
-            candidate = replace(candidate, deliveries=deliveries, value=float(weights @ values))
+            runs, sold = zip(*_by_scenario(outlook, deliveries), strict=True)
+            candidate = replace(candidate, runs=runs, sold=sold, value=float(weights @ values))
         except NoPlanError as error:
             if error.infeasible:
                 raise
@@ -130,13 +136,16 @@ class BidSearch:
 
     @property
     def gap(self) -> float:
-        if self.best is None or not self.best.deliveries:
-            return np.inf
-        names = dict(
-            zip(self.case.outlook.scenarios, self.case.outlook.node_probability[self.case.outlook.leaves], strict=True)
-        )
-        revenue = sum(names[it.schedule.scenario] * it.revenue for each in self.best.deliveries for it in each.reviewed)
-        return float(max(self.bound - self.best.value, 0.0) / max(abs(revenue), 1.0))
+        best = self.best
+        return gap_of(best.runs, max(self.bound - best.value, 0.0)) if best and best.runs else np.inf
+
+
+def _by_scenario(outlook: Outlook, deliveries: Sequence[Delivery]) -> Iterator[tuple[Reviewed, Sold]]:
+    """A branch knows only the chances within it, so each run gets its chance in the whole tree."""
+    runs = {it[0].schedule.scenario: it for each in deliveries for it in zip(each.reviewed, each.sold, strict=True)}
+    for name, chance in zip(outlook.scenarios, outlook.node_probability[outlook.leaves], strict=True):
+        run, sold = runs[name]
+        yield replace(run, schedule=replace(run.schedule, probability=float(chance))), sold
 
 
 def _relax(rounds: Decomposition, count: int, budget: Budget) -> None:
