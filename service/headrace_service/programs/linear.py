@@ -99,10 +99,14 @@ class Linear:
         constant = np.bincount(places, self.constant, size).astype(float)
         return Linear(places[self.entries], self.columns, self.factors, constant)
 
-    def mixed(self, weights: Matrix) -> "Linear":
-        """weights @ self."""
-        cells = weights.tocoo()
-        return (self[cells.col.astype(np.int64)] * cells.data).summed_into(cells.row.astype(np.int64), weights.shape[0])
+    def mixed(self, weights: Matrix, width: int = 1) -> "Linear":
+        """weights @ self, with the entries read as rows of `width`."""
+        count = weights.shape[0]
+        rows = np.repeat(np.arange(count), np.diff(weights.indptr))
+        to, taken = (
+            (it.astype(np.int64)[:, None] * width + np.arange(width)).ravel() for it in (rows, weights.indices)
+        )
+        return (self[taken] * np.repeat(weights.data, width)).summed_into(to, count * width)
 
     def at(self, values: Floats) -> Floats:
         """The value of each entry when the columns take `values`."""

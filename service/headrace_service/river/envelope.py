@@ -4,6 +4,7 @@ Over a long step its choices of load and reserves form a polytope. Prices pick, 
 hull of income by discharge, and the hull's segments become bounded columns that need no rows at all.
 """
 
+from functools import lru_cache
 from itertools import combinations, pairwise, product
 
 import numpy as np
@@ -21,6 +22,9 @@ from headrace_service.river.ledger import Ledger
 _MAX_MARKETS = 4
 _MAX_CORNER_VALUES = 30_000_000
 _DISCHARGE, _POWER, _RUNNING, _RESERVES = 0, 1, 2, 3
+
+# For each reserve: the most MW, and whether it needs room upwards and downwards.
+_Holds = tuple[tuple[float, bool, bool], ...]
 
 
 def stands_alone(machine: Machine, case: Case) -> bool:
@@ -85,10 +89,15 @@ def _upper_hull(discharge: Floats, income: Floats) -> list[Ints]:
 def _corners(machine: Machine, markets: list[StepReserve]) -> Floats:
     """Rows of discharge, power, running and each reserve, for one machine. Standstill comes first."""
     points = operating_points(machine, cross_zones=True)
-    curve = np.column_stack([points.discharge[:, 0], points.power[:, 0]])
-    corners = [np.zeros(_RESERVES + len(markets))]
+    holds = tuple((machine.max_reserves_mw[market.id], market.up, market.down) for market in markets)
+    return _corners_of(tuple(zip(points.discharge[:, 0], points.power[:, 0], strict=True)), holds)
+
+
+@lru_cache(maxsize=256)  # Each stage of a lattice asks for the same ones.
+def _corners_of(points: tuple[tuple[float, float], ...], holds: _Holds) -> Floats:
+    curve, corners = np.array(points), [np.zeros(_RESERVES + len(holds))]
     for one, other in _outline(curve):
-        for mix, *held in _ways_to_hold(machine, markets, curve[one, 1], curve[other, 1], curve[:, 1]):
+        for mix, *held in _ways_to_hold(holds, curve[one, 1], curve[other, 1], curve[:, 1]):
             corners.append(np.array([*(curve[one] + mix * (curve[other] - curve[one])), 1.0, *held]))
     _, firsts = np.unique(np.round(corners, 9) + 0.0, axis=0, return_index=True)
     return np.array(corners)[np.sort(firsts)]
@@ -102,10 +111,10 @@ def _outline(curve: Floats) -> list[tuple[int, int]]:
         return [(0, len(curve) - 1)]
 
 
-def _ways_to_hold(machine: Machine, markets: list[StepReserve], start: float, end: float, powers: Floats) -> Floats:
+def _ways_to_hold(holds: _Holds, start: float, end: float, powers: Floats) -> Floats:
     """The corners of (share of the way from power `start` to `end`, each reserve), under both rules for room."""
-    most = np.array([1.0, *(machine.max_reserves_mw[market.id] for market in markets)])
-    rules = np.array([[end - start, *(it.up for it in markets)], [start - end, *(it.down for it in markets)]])
+    table = np.array([(1.0, end - start, start - end), *holds])
+    most, rules = table[:, 0], table[:, 1:].T
     room = np.array([powers.max() - start, start - powers.min()])
     boxed = np.array(list(product((0.0, 1.0), repeat=len(most)))) * most
     found = [boxed]

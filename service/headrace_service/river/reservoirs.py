@@ -6,7 +6,6 @@ from datetime import timedelta
 from functools import cache
 
 import numpy as np
-from scipy import sparse
 
 from headrace_service.domain.base import Floats, Ints
 from headrace_service.domain.case import Case
@@ -89,8 +88,7 @@ def balance_water(ledger: Ledger, stores: Mapping[str, Store], flows: Mapping[st
                     kept.append(flow if route.source == name else -flow)
                     continue
                 way, (earlier, left) = passage_of(route.delay), _from_before(case, route.id, route.delay)
-                blocks = sparse.eye_array(len(cells) // slots.cell_count)
-                kept.append(-flow.mixed(sparse.csr_array(sparse.kron(way.arriving, blocks, "coo"))) - earlier[cells])
+                kept.append(-flow.mixed(way.arriving, len(cells) // slots.cell_count) - earlier[cells])
                 arriving.append(slots.mean(flows[route.id]).mixed(way.left) + left)
         if by_slot:
             everywhere = np.ones(slots.count, dtype=bool)
