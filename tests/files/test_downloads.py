@@ -65,36 +65,58 @@ def test_our_plan_is_worth_what_shops_is():
     assert report.objective_value == pytest.approx(SHOPS_TOTAL, rel=0.005)
 
 
-def test_shops_discharges_give_shops_power():
-    results = yaml.load((SHOP / "basic_model_results.yaml").read_bytes(), yaml.CSafeLoader)["model"]
+def shops_results():
+    return yaml.load((SHOP / "basic_model_results.yaml").read_bytes(), yaml.CSafeLoader)["model"]
+
+
+def shops(key):
+    """By generator and hour."""
     hours = pd.date_range("2018-01-23", periods=72, freq="h")
-    flow, power, head = (
-        {
-            name: pd.Series(it[key]).reindex(hours, method="ffill").to_numpy()
-            for name, it in results["generator"].items()
-        }
-        for key in ("discharge", "production", "eff_head")
-    )
+    generators = shops_results()["generator"].items()
+    return {name: pd.Series(it[key]).reindex(hours, method="ffill").to_numpy() for name, it in generators}
+
+
+def replayed(seconds):
+    """The reply to SHOP's discharges, with each hour cut into steps of those lengths."""
     request = shop.load_case(SHOP / "basic_model.yaml").request
-    values = {name: it["calc_global_water_value"] for name, it in results["reservoir"].items()}
-    assert request["end_value"]["values_per_mm3"] == pytest.approx(values, rel=1e-9)
+    request["horizon"]["spans"] = [{"step": f"{it}s", "step_count": 1} for it in seconds * 72]
+    price = request["forecast"]["price_per_mwh"]
+    price["values"] = np.repeat(price["values"], len(seconds))
     request["watercourse"]["limits"] = [
-        {"id": f"{name} flow", "objects": [name], "quantity": "QUANTITY_FLOW", "penalty_per_hour": 1e4}
-        | {"min": {"values": each}, "max": {"values": each}}
-        for name, each in flow.items()
+        {"id": f"{name} flow", "objects": [name], "quantity": "QUANTITY_FLOW", "penalty_per_hour": 1e5}
+        | {side: {"values": np.repeat(flow, len(seconds))} for side in ("min", "max")}
+        for name, flow in shops("discharge").items()
     ]
     reply = LocalClient().allocate_production(request)
-    units, theirs = reply.schedule.units, np.array(list(power.values()))
-    ours, runs = np.array([units[name].power_mw for name in power]), theirs > 0
-    at_their_head = ours * np.array([head[name] / np.maximum(units[name].net_head_m, 1) for name in power])
-    by_hour = np.abs((ours - theirs).sum(axis=0)) / np.maximum(theirs.sum(axis=0), 1)
-    rest = np.abs(at_their_head[runs] / theirs[runs] - 1).max()
-    print(f"energy {ours.sum() / theirs.sum() - 1:+.3%}, worst hour {by_hour.max():.3%}, at SHOP's heads {rest:.3%}")
-    print(f"hours beyond 0.5%: {np.flatnonzero(by_hour > 0.005) + 1}\n{reply.report.breakdown}")
     assert not reply.report.violations
+    return reply
+
+
+def powers(reply):
+    theirs = shops("production")
+    return np.array([reply.schedule.units[name].power_mw for name in theirs]), np.array(list(theirs.values()))
+
+
+def test_the_water_is_worth_what_it_is_in_shop():
+    values = {name: it["calc_global_water_value"] for name, it in shops_results()["reservoir"].items()}
+    end_value = shop.load_case(SHOP / "basic_model.yaml").request["end_value"]
+    assert end_value["values_per_mm3"] == pytest.approx(values, rel=1e-9)
+
+
+def test_shops_discharges_give_shops_energy():
+    reply = replayed([3600])
+    ours, theirs = powers(reply)
+    by_hour = np.abs((ours - theirs).sum(axis=0)) / np.maximum(theirs.sum(axis=0), 1)
+    print(f"energy {ours.sum() / theirs.sum() - 1:+.3%}, worst hour {by_hour.max():.3%}")
+    print(f"hours beyond 0.5%: {np.flatnonzero(by_hour > 0.005) + 1}\n{reply.report.breakdown}")
     assert ours.sum(axis=1) == pytest.approx(theirs.sum(axis=1), rel=0.005)
-    assert rest < 0.0005
     assert reply.report.breakdown.starts_and_stops == pytest.approx(-5800)
+
+
+def test_shops_discharges_give_shops_power_as_each_hour_begins():
+    ours, theirs = powers(replayed([60, 3540]))
+    print(f"worst unit and hour {np.abs(ours[:, ::2][theirs > 0] / theirs[theirs > 0] - 1).max():.3%}")
+    assert ours[:, ::2] == pytest.approx(theirs, rel=0.0005)
 
 
 def test_the_pump_case_pumps_while_power_is_cheap():

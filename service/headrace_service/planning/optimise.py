@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from headrace_service.domain.base import Ints
+from headrace_service.domain.base import Floats, Ints
 from headrace_service.domain.case import Case
 from headrace_service.domain.faults import Findings, Reason, quoted, suggest
 from headrace_service.domain.requests import SolveOptions
@@ -132,7 +132,7 @@ def search_model(
 
     insist = model.case.options.relative_gap is not None
     aim = Aim(model.ledger.revenue, effort.gap_for(model.case), insist, effort.thorough, _steps_of_choices(model, form))
-    outcome = search(form, solver, budget, replace(aim, on_found=offer))
+    outcome = search(form, solver, budget, replace(aim, hint=_last_choices(model), on_found=offer))
     if outcome.best is None:
         raise NoPlanError(infeasible=outcome.infeasible)
     return optimum(outcome.best, outcome.bound)
@@ -144,6 +144,15 @@ def _steps_of_choices(model: RiverModel, form: Form) -> Ints | None:
         if fleet.whole:
             steps[fleet.running.columns] = model.slots.step
     return steps if steps.max() >= 0 else None
+
+
+def _last_choices(model: RiverModel) -> tuple[Ints, Floats] | None:
+    """What ran in the plan whose heads the model follows, so that choosing again cannot lose it."""
+    around, fleets = model.around, [fleet for fleet in model.fleets if fleet.whole]
+    if not (around and fleets) or around.discharge_reach is not None:
+        return None
+    counts = [around.plan.running_count(fleet.machines) for fleet in fleets]
+    return np.concatenate([fleet.running.columns for fleet in fleets]), np.concatenate(counts)
 
 
 def follow_head(

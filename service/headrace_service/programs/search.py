@@ -23,6 +23,8 @@ EXACT_GAP = 1e-7
 PATIENCE_SECONDS = 10.0
 # The same, in nodes, for a search that must not go by the clock.
 _PATIENCE_NODES = 2_000
+# Windows gain far more in a second than branching, so they may take this long while the gap is not reached.
+_WINDOW_SECONDS = 30.0
 # Windows are cheap, so they go on to this share of the gap.
 _WINDOW_GAP_SHARE = 0.1
 _LEAST_WINDOW_GAIN = 1e-6
@@ -39,6 +41,8 @@ class Aim:
     thorough: bool = True
     # The step of each column that is a whole number, and -1 for the others.
     steps: Ints | None = None
+    # Some of those columns, with values that served in a program much like this one.
+    hint: tuple[Ints, Floats] | None = None
     # Hears of the best solution and the bound, whenever either may have changed.
     on_found: Callable[[Incumbent, float], None] | None = None
 
@@ -75,11 +79,14 @@ class _Search:
 
     def run(self, budget: Budget) -> Outcome:
         self.best = dive(self.form, self.relaxed, self.solver, budget, 1 / 6 if self.aim.thorough else 1 / 3)
+        if self.aim.hint and not self._close_enough():
+            self._try(self.form.fixed(*self.aim.hint), budget)
         self._announce()
         if not self.solver.takes_integers or (self.best and not (self.aim.thorough or self.small)):
             return Outcome(self.best, self.bound)
         patient = budget.capped(budget.elapsed + PATIENCE_SECONDS) if self.clocked else budget
-        self._improve_by_windows(patient.share(0.5))
+        longest = budget.elapsed + _WINDOW_SECONDS if self.clocked else np.inf
+        self._improve_by_windows(patient.share(0.5), budget.share(0.5).capped(longest))
         if self._content and not (self.clocked or self.small):
             return Outcome(self.best, self.bound)
         self._enforce_broken(self.relaxed.values)
@@ -97,11 +104,12 @@ class _Search:
         """It has an answer that will do, so only patience keeps it going."""
         return self.best is not None and not self.aim.insist
 
-    def _improve_by_windows(self, budget: Budget) -> None:
+    def _improve_by_windows(self, once_close: Budget, until_close: Budget) -> None:
         if self.best is None or self.aim.steps is None or self.small:
             return
         least_gain = self.aim.money(self.best.values, _LEAST_WINDOW_GAIN)
         for kept in windows(self.aim.steps):
+            budget = once_close if self._close_enough() else until_close
             if budget.spent or self.bound - self.best.objective <= _WINDOW_GAP_SHARE * self._allowance():
                 return
             self.best = improve(self.form, self.best, kept, least_gain, self.solver, budget)
@@ -139,7 +147,10 @@ class _Search:
         if found and all(exclusion.exact or not enforced.any() for exclusion, enforced in pairs):
             self.bound = min(self.bound, found.bound)
         if found and (self.best is None or found.objective > self.best.objective + 1e-7):
-            chosen = as_switched(self.form, self.enforced, found.values)
-            if solution := self.solver.solve(chosen, budget):
-                self.best = better(self.best, dive(chosen, solution, self.solver, budget))
+            self._try(as_switched(self.form, self.enforced, found.values), budget)
         return found
+
+    def _try(self, chosen: Form, budget: Budget) -> None:
+        """Keeps the best that can be made of those choices, if it is better."""
+        if solution := self.solver.solve(chosen, budget):
+            self.best = better(self.best, dive(chosen, solution, self.solver, budget))

@@ -128,11 +128,10 @@ class RiverModel:
         net_head = self.heads.net(lead) if lead.follows_head else None
         points, pinned = operating_points(lead, net_head, cross_zones=not case.on_off), None
         if case.on_off and around and around.discharge_reach is not None:
-            planned = [around.plan.machines[machine.id] for machine in machines]
-            pinned = np.sum([plan.running for plan in planned if plan.running is not None], axis=0)
+            pinned = around.plan.running_count(machines)
             if net_head:
                 reach = around.discharge_reach * lead.max_discharge_m3s
-                points = points_near(lead, net_head, planned[0].discharge, reach)
+                points = points_near(lead, net_head, around.plan.machines[lead.id].discharge, reach)
         fleet = add_fleet(self.ledger, machines, points, pinned)
         if case.on_off and lead.spec.minds_switching:
             add_switching(self.ledger, fleet)

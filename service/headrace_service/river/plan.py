@@ -1,8 +1,12 @@
 """What a solved program says that the river does."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from headrace_service.domain.base import Bools, Floats
+from headrace_service.domain.network import Machine
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,3 +28,8 @@ class Plan:
     machines: dict[str, MachinePlan]
     flows: dict[str, Floats]
     power_error: float = 0.0
+
+    def running_count(self, machines: Iterable[Machine]) -> Floats:
+        """How many of them run in each slot."""
+        planned = (self.machines[machine.id].running for machine in machines)
+        return np.asarray(np.sum([running for running in planned if running is not None], axis=0), dtype=float)
