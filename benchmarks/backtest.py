@@ -11,13 +11,18 @@ from pathlib import Path
 from benchmarks import backtest_cases as cases
 from headrace import LocalClient, backtest, v1
 
-BIDS: list[cases.Json] = [
-    {"id": "scaled forecast", "method": "METHOD_SCALED_FORECAST"},
-    {"id": "stochastic", "scenario_count": 12},
-]
+
+def bids(river: str, scenario_count: int) -> Callable[[Path], cases.Json]:
+    strategies: list[cases.Json] = [
+        {"id": "scaled forecast", "method": "METHOD_SCALED_FORECAST"},
+        {"id": "stochastic", "scenario_count": scenario_count},
+    ]
+    return partial(cases.bids, river=river, first_day="2025-11-01", day_count=46, strategies=strategies)
+
+
 CASES: dict[str, Callable[[Path], cases.Json]] = {
-    "mandal": partial(cases.bids, river="mandal", first_day="2025-11-01", day_count=46, strategies=BIDS),
-    "skellefte": partial(cases.bids, river="skellefte", first_day="2025-11-01", day_count=46, strategies=BIDS),
+    "mandal": bids("mandal", 30),
+    "skellefte": bids("skellefte", 12),
     "long-term": cases.long_term,
     "correlation": cases.correlation,
 }

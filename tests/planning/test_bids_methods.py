@@ -5,6 +5,8 @@ from itertools import product
 
 import pytest
 
+from headrace_service.planning.bids import strategy
+from headrace_service.planning.optimise import Effort
 from tests.planning.exchange import bid
 from tests.planning.rivers import OPTIMAL, RIVER, at, node, on_tree, random_request, step_hours
 
@@ -47,3 +49,13 @@ def test_each_method_bounds_the_value_of_the_other(kind, seed):
         gap = (report.bound - report.objective_value) / max(abs(report.market_revenue), 1)
         assert report.relative_gap == pytest.approx(gap, abs=1e-6)
         assert (report.status == OPTIMAL) == (gap <= 0.01)
+
+
+@pytest.mark.parametrize(("options", "pass_count"), [({}, 2), ({"relative_gap": 1e-9}, 3)])
+def test_passes_that_gain_little_go_on_only_for_a_gap_that_was_asked_for(options, pass_count, monkeypatch):
+    passes, relax = [], strategy._relax
+    monkeypatch.setattr(strategy, "_FEW_COLUMNS", 0)
+    monkeypatch.setattr(strategy, "EFFORT", Effort(gap=1e-9))
+    monkeypatch.setattr(strategy, "_relax", lambda *given: passes.append(relax(*given)))
+    bid(random_bids("inflow", 2) | {"options": options}, method="METHOD_DECOMPOSITION")
+    assert len(passes) == pass_count

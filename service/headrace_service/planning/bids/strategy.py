@@ -29,6 +29,8 @@ _MAX_CHOOSING_ROUNDS = 30
 _CLOSING_ROUNDS = 2
 _FEW_LOOSE = 2
 _MAX_FURTHER_PASSES = 4
+# In a large tree with no gap of its own, a further pass that closes less than this share of the gap is the last.
+_LEAST_PROGRESS = 0.1
 # A tree with fewer columns than this gets more rounds, which then cost next to nothing.
 _FEW_COLUMNS, _MORE_ROUNDS = 10_000, 5
 _BY_MERIT = "Time ran out before the bids were optimised, so they follow the merit order. Raise options.time_limit."
@@ -114,7 +116,9 @@ class BidSearch:
         budget, rounds = self.budget, Decomposition(self.auction, self.sellers, self.budget)
         budget.tell("planning each scenario")
         rounds.begin(guess, budget.share(0.8))
-        times = _MORE_ROUNDS if sum(it.shape[1] for it in rounds.branches) < _FEW_COLUMNS else 1
+        few = sum(it.shape[1] for it in rounds.branches) < _FEW_COLUMNS
+        times = _MORE_ROUNDS if few else 1
+        least_progress = 0.0 if few or self.case.options.relative_gap is not None else _LEAST_PROGRESS
         for _ in range(1 + _MAX_FURTHER_PASSES):
             budget.tell("optimising the bids", gap=self.gap)
             _relax(rounds, RELAXED_ROUNDS * times, budget.share(0.3))
@@ -125,10 +129,17 @@ class BidSearch:
             self.offer(rounds.volumes)
             rounds.multiplier, rounds.volumes = multiplier, volumes
             self._ask_branches(forget_choices)
-            if self.close_enough or self.best is before or budget.left < budget.elapsed:
+            if self.close_enough or not self._gained_on(before, least_progress) or budget.left < budget.elapsed:
                 break
         if not self.close_enough and budget.left > budget.elapsed:
             self.offer(guess)  # where units are few and large, the rounds can end in a poor choice of them
+
+    def _gained_on(self, before: Candidate | None, share: float) -> bool:
+        """Whether the best has closed more than that share of the way from `before` to the bound."""
+        if self.best is None or before is None or not before.runs:
+            return self.best is not before
+        needed = share * (self.bound - before.value) if np.isfinite(self.bound) else 0.0
+        return self.best.value - before.value > max(needed, 0.0)
 
     @property
     def close_enough(self) -> bool:
