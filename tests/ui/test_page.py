@@ -262,6 +262,8 @@ def test_a_backtest_in_pieces_is_followed_to_its_end(desk, server):
     assert [figure(it) for it in table["Total value (currency)"]] == [
         round(it["total_value"]) for it in reply["results"]
     ]
+    hours = [it["total"].get("running_hours", 0) for it in reply["results"]]
+    assert [figure(it) for it in table["Running (unit hours)"]] == pytest.approx(hours, abs=0.051)
     gain = desk.traces("Income so far, plus the water's value")["foresight"]["y"][-1]
     assert gain == pytest.approx(reply["comparisons"][-1]["total_value"]["estimate"])
     assert has_units(desk.axis_titles())

@@ -23,9 +23,13 @@ function figures({ reply: { results }, request, currency }) {
     [`Achieved price (${currency}/MWh)`, (it) => number(it.achieved_price_per_mwh, 2)],
     ["Energy (MWh)", (it) => number(it.total.energy_mwh, 0)],
     ["Spill (MWh)", (it) => number(it.total.spill_mwh, 0)],
+    ["Full (reservoir hours)", (it) => number(Object.values(it.total.full_hours).reduce((sum, own) => sum + own, 0), 1)],
   ];
   const daily = [
     ["Starts", (it) => number(it.total.start_count)],
+    ["Runs of two hours or less", (it) => number(it.total.short_run_count)],
+    ["Running (unit hours)", (it) => number(it.total.running_hours, 1)],
+    ["Of those, at the best point", (it) => number(it.total.best_point_hours, 1)],
     ["Shortfall (MWh)", (it) => number(it.total.shortfall_mwh, 1)],
     ["Surplus (MWh)", (it) => number(it.total.surplus_mwh, 1)],
   ];
