@@ -1,5 +1,6 @@
-"""What a search does when patience, and not the gap, ends it."""
+"""What a search does when patience ends it, or its solver stumbles."""
 
+import highspy
 import numpy as np
 import pytest
 
@@ -9,6 +10,7 @@ from headrace_service.programs.budget import Budget
 from headrace_service.programs.program import Program
 from headrace_service.programs.search import Aim, search
 from headrace_service.programs.solvers import open_solver
+from headrace_service.programs.solvers.highs import WarmHighs
 from tests.planning.rivers import plan
 from tests.planning.test_head import TUNNEL, by_head, falling
 
@@ -72,3 +74,12 @@ def test_units_are_chosen_again_from_those_that_ran_at_the_last_heads(monkeypatc
     plan(falling([60, 10, 60], units=[by_head("G1"), by_head("G2")], conduits=TUNNEL), on_off=True)
     assert hints[0] is None
     assert hints[1][1].tolist() == [1, 0, 1] * 2
+
+
+@pytest.mark.parametrize("failure_count", [1, 2, 3])
+def test_highs_finds_the_optimum_by_another_path_after_numerical_trouble(failure_count, monkeypatch):
+    form, _ = packing(16)
+    expected, solver = open_solver("glop").solve(form, Budget()).objective, WarmHighs()
+    run, failures = solver._run, [highspy.HighsModelStatus.kUnknown] * failure_count
+    monkeypatch.setattr(solver, "_run", lambda *given, **named: failures.pop() if failures else run(*given, **named))
+    assert solver.solve(form, Budget()).objective == pytest.approx(expected)

@@ -15,6 +15,8 @@ _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _FEASIBLE_SOLUTION = 2
 # By default HiGHS leaves these programs unscaled, and then takes twice as long.
 _SCALE_BY_LARGEST = 4
+# Whether to start from the guess at the duals, and whether to go by interior point.
+_OTHER_PATHS = ((True, False), (False, False), (False, True))
 
 
 class WarmHighs(Solver):
@@ -36,11 +38,7 @@ class WarmHighs(Solver):
         interior = not self._warm and len(form.row_lower) - int(guessed) >= self.interior_point_rows
         if not self._warm and not interior:
             self._start_from_guess(form, budget)
-        status = self._run(budget, interior=interior)
-        if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInfeasible):
-            self._highs.clearSolver()  # numerical trouble seldom survives a cold start
-            self._start_from_guess(form, budget)
-            status = self._run(budget, interior=False)
+        status = self._persist(self._run(budget, interior=interior), form, budget)
         self._warm = self._warm or status == _Status.kOptimal
         if status != _Status.kOptimal:
             return Solution.none(Ending.INFEASIBLE if status in _INFEASIBLE else Ending.NOTHING)
@@ -75,6 +73,17 @@ class WarmHighs(Solver):
     def start_from(self, basis: object) -> None:
         if isinstance(basis, Basis):
             self._basis = basis.statuses
+
+    def _persist(self, status: highspy.HighsModelStatus, form: Form, budget: Budget) -> highspy.HighsModelStatus:
+        """Numerical trouble belongs to one path through the program, so other paths are tried from a cold start."""
+        for guess, interior in _OTHER_PATHS:
+            if status in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInfeasible):
+                break
+            self._highs.clearSolver()
+            if guess:
+                self._start_from_guess(form, budget)
+            status = self._run(budget, interior=interior)
+        return status
 
     def _start_from_guess(self, form: Form, budget: Budget) -> None:
         """Pricing the equalities into the gains leaves the optimum where it is, and moves the starting duals."""
