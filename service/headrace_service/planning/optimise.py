@@ -152,7 +152,7 @@ def _last_choices(model: RiverModel) -> tuple[Ints, Floats] | None:
     if not (around and fleets) or around.discharge_reach is not None:
         return None
     counts = [around.plan.running_count(fleet.machines) for fleet in fleets]
-    return np.concatenate([fleet.running.columns for fleet in fleets]), np.concatenate(counts)
+    return np.concatenate([fleet.running.columns for fleet in fleets]), np.concatenate(counts, dtype=float)
 
 
 def follow_head(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headrace_service.domain.base import Bools, Floats
+from headrace_service.domain.base import Bools, Floats, Ints
 from headrace_service.domain.network import Machine
 
 
@@ -29,7 +29,7 @@ class Plan:
     flows: dict[str, Floats]
     power_error: float = 0.0
 
-    def running_count(self, machines: Iterable[Machine]) -> Floats:
+    def running_count(self, machines: Iterable[Machine]) -> Ints:
         """How many of them run in each slot."""
         planned = (self.machines[machine.id].running for machine in machines)
-        return np.asarray(np.sum([running for running in planned if running is not None], axis=0), dtype=float)
+        return np.asarray(np.sum([running for running in planned if running is not None], axis=0), dtype=np.int64)
