@@ -64,7 +64,7 @@ def test_a_repeatable_search_branches_for_so_many_nodes_whatever_its_patience(mo
     monkeypatch.setattr(searching, "PATIENCE_SECONDS", 0.0)
     monkeypatch.setattr(searching, "_PATIENCE_NODES", 5)
     found = best(form, income, Budget(60, repeatable=True), solver).objective
-    assert best(form, income, thorough=True, solver=open_solver("", 0, looping=True)).objective < found
+    assert best(form, income).objective < found
     assert found < endings[-1].bound - 1
 
 

@@ -1,7 +1,7 @@
 // What strategies would have earned, and how sure their differences are.
 
 import { el, section, table } from "./dom.js";
-import { number, signed } from "./numbers.js";
+import { number, signed, sum } from "./numbers.js";
 import { chart, colour } from "./plot.js";
 
 export function backtestSections(plan) {
@@ -23,7 +23,7 @@ function figures({ reply: { results }, request, currency }) {
     [`Achieved price (${currency}/MWh)`, (it) => number(it.achieved_price_per_mwh, 2)],
     ["Energy (MWh)", (it) => number(it.total.energy_mwh, 0)],
     ["Spill (MWh)", (it) => number(it.total.spill_mwh, 0)],
-    ["Full (reservoir hours)", (it) => number(Object.values(it.total.full_hours).reduce((sum, own) => sum + own, 0), 1)],
+    ["Full (reservoir hours)", (it) => number(sum(Object.values(it.total.full_hours)), 1)],
   ];
   const daily = [
     ["Starts", (it) => number(it.total.start_count)],

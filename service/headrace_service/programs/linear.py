@@ -101,12 +101,9 @@ class Linear:
 
     def mixed(self, weights: Matrix, width: int = 1) -> "Linear":
         """weights @ self, with the entries read as rows of `width`."""
-        count = weights.shape[0]
-        rows = np.repeat(np.arange(count), np.diff(weights.indptr))
-        to, taken = (
-            (it.astype(np.int64)[:, None] * width + np.arange(width)).ravel() for it in (rows, weights.indices)
-        )
-        return (self[taken] * np.repeat(weights.data, width)).summed_into(to, count * width)
+        cells = weights.tocoo()
+        to, taken = ((it.astype(np.int64)[:, None] * width + np.arange(width)).ravel() for it in (cells.row, cells.col))
+        return (self[taken] * np.repeat(cells.data, width)).summed_into(to, weights.shape[0] * width)
 
     def at(self, values: Floats) -> Floats:
         """The value of each entry when the columns take `values`."""
