@@ -28,8 +28,8 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class OptimizeBidsRequest(_message.Message):
-    """Asks for day-ahead bids for the horizon's first calendar day. They are fixed
-    before any top node of the tree is known. Later steps sell at their price.
+    """Asks for day-ahead bids for one calendar day. They are fixed before any top node
+    of the tree is known. Later steps sell at their price.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -89,6 +89,8 @@ class OptimizeBidsRequest(_message.Message):
     MAX_BLOCK_SHARE_FIELD_NUMBER: _builtins.int
     PRICE_FACTORS_FIELD_NUMBER: _builtins.int
     ALLOW_OVERCOMMITMENT_FIELD_NUMBER: _builtins.int
+    DELIVERY_START_TIME_FIELD_NUMBER: _builtins.int
+    LOAD_MW_FIELD_NUMBER: _builtins.int
     imbalance_penalty_per_mwh: _builtins.float
     """A shortfall is bought at the price plus this, a surplus sold at the price less it.
     Default: 100.
@@ -146,6 +148,16 @@ class OptimizeBidsRequest(_message.Message):
     def price_factors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """For the scaled-forecast method. Empty: nine factors around 1."""
 
+    @_builtins.property
+    def delivery_start_time(self) -> _timestamp_pb2.Timestamp:
+        """The midnight that begins the day to bid for. Unset: the horizon's first day."""
+
+    @_builtins.property
+    def load_mw(self) -> _time_pb2.Series:
+        """What is already sold, for steps before that day. Those that it does not cover
+        sell freely at their price.
+        """
+
     def __init__(
         self,
         *,
@@ -169,10 +181,12 @@ class OptimizeBidsRequest(_message.Message):
         max_block_share: _builtins.float | None = ...,
         price_factors: _abc.Iterable[_builtins.float] | None = ...,
         allow_overcommitment: _builtins.bool = ...,
+        delivery_start_time: _timestamp_pb2.Timestamp | None = ...,
+        load_mw: _time_pb2.Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "_max_block_share", b"_max_block_share", "end_value", b"end_value", "horizon", b"horizon", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "market_rules", b"market_rules", "max_block_share", b"max_block_share", "options", b"options", "risk_aversion", b"risk_aversion", "shortfall_penalty_per_mwh", b"shortfall_penalty_per_mwh", "state", b"state", "surplus_penalty_per_mwh", b"surplus_penalty_per_mwh", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "_max_block_share", b"_max_block_share", "delivery_start_time", b"delivery_start_time", "end_value", b"end_value", "horizon", b"horizon", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "load_mw", b"load_mw", "market_rules", b"market_rules", "max_block_share", b"max_block_share", "options", b"options", "risk_aversion", b"risk_aversion", "shortfall_penalty_per_mwh", b"shortfall_penalty_per_mwh", "state", b"state", "surplus_penalty_per_mwh", b"surplus_penalty_per_mwh", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "_max_block_share", b"_max_block_share", "allow_overcommitment", b"allow_overcommitment", "block_periods", b"block_periods", "end_value", b"end_value", "horizon", b"horizon", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "market_rules", b"market_rules", "max_block_share", b"max_block_share", "method", b"method", "options", b"options", "price_factors", b"price_factors", "price_points_per_mwh", b"price_points_per_mwh", "production_targets", b"production_targets", "reserve_markets", b"reserve_markets", "risk_aversion", b"risk_aversion", "shortfall_penalty_per_mwh", b"shortfall_penalty_per_mwh", "state", b"state", "surplus_penalty_per_mwh", b"surplus_penalty_per_mwh", "targets", b"targets", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "_max_block_share", b"_max_block_share", "allow_overcommitment", b"allow_overcommitment", "block_periods", b"block_periods", "delivery_start_time", b"delivery_start_time", "end_value", b"end_value", "horizon", b"horizon", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "load_mw", b"load_mw", "market_rules", b"market_rules", "max_block_share", b"max_block_share", "method", b"method", "options", b"options", "price_factors", b"price_factors", "price_points_per_mwh", b"price_points_per_mwh", "production_targets", b"production_targets", "reserve_markets", b"reserve_markets", "risk_aversion", b"risk_aversion", "shortfall_penalty_per_mwh", b"shortfall_penalty_per_mwh", "state", b"state", "surplus_penalty_per_mwh", b"surplus_penalty_per_mwh", "targets", b"targets", "tree", b"tree", "watercourse", b"watercourse"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__imbalance_penalty_per_mwh: _TypeAlias = _typing.Literal["imbalance_penalty_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__imbalance_penalty_per_mwh: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh"]  # noqa: Y015

@@ -101,6 +101,8 @@ class OptimizeBidsRequest(DayAheadRequest):
     max_block_share: float | None = None
     price_factors: tuple[float, ...] = ()
     allow_overcommitment: bool = False
+    delivery_start_time: datetime | None = None
+    load_mw: Series | None = None
 
 
 class AllocateProductionRequest(DayAheadRequest):

@@ -15,8 +15,9 @@ from headrace_service.domain.horizon import lay_out_steps
 from headrace_service.domain.orders import Bids
 from headrace_service.domain.requests import OptimizeBidsRequest
 from headrace_service.domain.results import Report, Schedule
-from headrace_service.planning.bids.auction import Auction, Desk
-from headrace_service.planning.bids.checks import check_bid_request, day_step_count
+from headrace_service.planning.bids.auction import Auction
+from headrace_service.planning.bids.checks import check_bid_request, read_delivery_day, read_sold_load
+from headrace_service.planning.bids.desk import Desk
 from headrace_service.planning.bids.finishing import Finisher, as_orders
 from headrace_service.planning.bids.merit import MeritOrder, merit_order
 from headrace_service.planning.bids.price_points import open_auction
@@ -43,16 +44,20 @@ def check(request: OptimizeBidsRequest) -> Desk:
     findings = Findings()
     steps = lay_out_steps(request.horizon, findings)
     check_solver(request.options, findings)
-    penalties, periods = read_penalties(request, steps, findings), check_bid_request(request, steps, findings)
+    penalties, day = read_penalties(request, steps, findings), read_delivery_day(request, steps, findings)
+    periods = check_bid_request(request, steps.between(*day) if steps and day else None, findings)
+    load = read_sold_load(request, steps, day[0], findings) if steps and day else np.empty(0)
     case = read_case(request, request.tree, steps, findings, request.risk_aversion)
-    day, rules = day_step_count(case.steps), request.market_rules
-    prices = case.outlook.price[case.outlook.step < day]
+    assert day is not None
+    rules, share = request.market_rules, request.max_block_share
+    desk = Desk(case, np.arange(*day), load, rules, penalties, periods, share, request.allow_overcommitment)
+    prices = desk.prices(case.outlook)
     if (outside := prices[(prices < rules.min_price_per_mwh) | (prices > rules.max_price_per_mwh)]).size:
         limits = f"the market's {rules.min_price_per_mwh:g} to {rules.max_price_per_mwh:g}"
         mend = "Mend the price, or set the limits in market_rules."
         findings.add("tree", Reason.OUT_OF_RANGE, f"has a price_per_mwh of {outside[0]:.10g}, outside {limits}. {mend}")
         raise InvalidRequestError(findings.faults)
-    return Desk(case, day, rules, penalties, periods, request.max_block_share, request.allow_overcommitment)
+    return desk
 
 
 def solve(request: OptimizeBidsRequest, budget: Budget) -> BidsResult:

@@ -8,38 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from headrace_service.domain.base import Floats, Ints
-from headrace_service.domain.case import Case
-from headrace_service.domain.clearing import Penalties, accepts
-from headrace_service.domain.orders import MarketRules
+from headrace_service.domain.clearing import accepts
 from headrace_service.domain.outlook import Outlook
+from headrace_service.planning.bids.desk import Desk
 from headrace_service.programs.linear import Linear, Matrix
 from headrace_service.programs.program import Program
-
-
-@dataclass(frozen=True, eq=False)
-class Desk:
-    """A sound request for bids. The day is its first `day` steps."""
-
-    case: Case
-    day: int
-    rules: MarketRules
-    penalties: Penalties
-    block_periods: Sequence[tuple[int, int]]
-    max_block_share: float | None
-    may_overcommit: bool
-
-    def capacity(self, sign: int) -> float:
-        """Of the units for +1, and of the pumps for -1."""
-        return sum(machine.max_power_mw for machine in self.case.network.machines.values() if machine.sign == sign)
-
-    def on_tick(self, prices: Floats) -> Floats:
-        rules = self.rules
-        ticks = np.round(np.clip(prices, rules.min_price_per_mwh, rules.max_price_per_mwh) / rules.price_tick_per_mwh)
-        return np.round(ticks * rules.price_tick_per_mwh, 9) + 0.0
-
-    def mean_prices(self, outlook: Outlook, first: int, end: int) -> Floats:
-        """By scenario."""
-        return np.asarray(np.average(outlook.price[outlook.paths[:, first:end]], 1, self.case.steps.hours[first:end]))
 
 
 @dataclass(frozen=True)
@@ -88,7 +61,7 @@ class Auction:
     @cached_property
     def block_cover(self) -> Matrix:
         """Takes the volumes to the sum of the blocks in each step."""
-        cover = sparse.lil_array((self.desk.day, self.size))
+        cover = sparse.lil_array((len(self.desk.day), self.size))
         for index, block in enumerate(self.blocks, start=self.starts[-1]):
             cover[block.first : block.end, index] = 1.0
         return sparse.csr_array(cover)
@@ -96,7 +69,7 @@ class Auction:
     @cached_property
     def at_cap(self) -> Matrix:
         """Takes the volumes to what each step sells at the highest price."""
-        steps = np.arange(self.desk.day)
+        steps = np.arange(len(self.desk.day))
         tops = sparse.csr_array((np.ones(len(steps)), (steps, self.starts[1:] - 1)), (len(steps), self.size))
         return sparse.csr_array(tops + self.block_cover)
 
@@ -116,7 +89,7 @@ class Auction:
         return volumes
 
     def exposure(self, outlook: Outlook) -> Exposure:
-        paths = outlook.paths[:, : self.desk.day]
+        paths = outlook.paths[:, self.desk.day]
         scenarios, steps = (grid.ravel() for grid in np.indices(paths.shape))
         taken = np.array([accepts(self.desk.mean_prices(outlook, it.first, it.end), it.price) for it in self.blocks])
         sold = self.block_cover[steps].tocoo()
@@ -127,7 +100,7 @@ class Auction:
         if (blocks - blocks[firsts[places]]).count_nonzero():
             cells, payers = paths.ravel(), outlook.last_cells[scenarios]
             firsts = places = np.arange(paths.size)
-        mass = self.desk.case.steps.hours[steps[firsts]] * outlook.probability[payers]
+        mass = self.desk.hours[steps[firsts]] * outlook.probability[payers]
         clearing = sparse.csr_array(self._interpolation(steps[firsts], outlook.price[cells]) + blocks[firsts])
         return Exposure(cells, payers, mass, places.reshape(paths.shape), clearing)
 

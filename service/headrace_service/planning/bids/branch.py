@@ -9,7 +9,7 @@ import numpy as np
 from headrace_service.domain.base import Floats, Ints
 from headrace_service.domain.case import Case
 from headrace_service.planning.bids.auction import Auction
-from headrace_service.planning.bids.extremes import extreme_case
+from headrace_service.planning.bids.extremes import extreme_case, keep_load
 from headrace_service.planning.delivery import deliver
 from headrace_service.planning.optimise import Effort, NoPlanError, Optimum, follow_head, search_model, solver_for
 from headrace_service.planning.review import Reviewed, review
@@ -120,9 +120,8 @@ class Branch(Seller):
         linear = self._schedule(committed, effort, budget)
         own = replace(linear, solver=solver_for(desk.case)) if desk.case.network.follows_head else linear
         found = follow_head(own, partial(self._deliver, Linear.of(committed)), effort, budget)
-        free = np.full(desk.case.steps.count - desk.day, np.nan)
         penalties = (desk.penalties.shortfall, desk.penalties.surplus)
-        sold = [Sold(np.append(committed[places], free), *penalties) for places in self.exposure.places]
+        sold = [Sold(desk.committed(committed[places]), *penalties) for places in self.exposure.places]
         return Delivery(review(found, sold), sold, linear.best.objective)
 
     def _schedule(self, committed: Floats, effort: Effort, budget: Budget) -> Optimum[Ints]:
@@ -137,6 +136,7 @@ class Branch(Seller):
         return within(self.form)
 
     def _deliver(self, committed: Linear, model: RiverModel) -> Ints:
+        self.auction.desk.deliver_load(model)
         return deliver(model, self.auction.desk.penalties, committed, self.exposure.cells, self.exposure.payers)
 
 
@@ -145,10 +145,11 @@ class Spike(Seller):
 
     def __init__(self, auction: Auction) -> None:
         desk = auction.desk
-        self.clearing, self.mass = auction.at_cap, desk.case.steps.hours[: desk.day]
-        super().__init__(auction, extreme_case(desk, 0.0, wet=True), desk.day)
+        self.clearing, self.mass = auction.at_cap, desk.case.steps.hours[desk.day]
+        super().__init__(auction, extreme_case(desk, 0.0, wet=True), len(desk.day))
+        keep_load(desk, self.model)
         program = self.model.ledger.program
-        made, unused = self.model.net_power[np.arange(desk.day)], program.add_columns("unused", desk.day)
+        made, unused = self.model.net_power[desk.day], program.add_columns("unused", len(desk.day))
         self.rows = program.require("offered", (made - unused).equals(self.pull))
         form = program.compile()
         self.form = replace(form, integer=np.zeros_like(form.integer))

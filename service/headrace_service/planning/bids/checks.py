@@ -1,11 +1,12 @@
 """Finds the faults that only a request for bids can have."""
 
-from datetime import UTC, timedelta
+from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from headrace_service.domain.clearing import check_period
+from headrace_service.domain.base import Floats
+from headrace_service.domain.clearing import check_period, read_load
 from headrace_service.domain.faults import Findings, Reason
 from headrace_service.domain.horizon import MARKET_ZONE, Steps, iso
 from headrace_service.domain.orders import MarketRules
@@ -15,14 +16,54 @@ MAX_PRICE_FACTORS = 50
 MAX_BLOCK_PERIODS = 1_000
 
 
-def day_step_count(steps: Steps) -> int:
-    """How many steps begin on the horizon's first calendar day."""
-    midnight = steps.local(0).replace(hour=0, minute=0, second=0, fold=0) + timedelta(days=1)
-    return int(np.searchsorted(steps.edges[:-1], midnight.astimezone(UTC).timestamp()))
+def read_delivery_day(request: OptimizeBidsRequest, steps: Steps | None, findings: Findings) -> tuple[int, int] | None:
+    """The first step that is bid for, and the first that begins on a later calendar day."""
+    if steps is None or (first := _first_step(request.delivery_start_time, steps, findings)) is None:
+        return None
+    end = _midnight(steps.local(first)) + timedelta(days=1)
+    if request.delivery_start_time and steps.edges[-1] < end.timestamp():
+        findings.warn(f"The horizon ends before the delivery day does, so the bids end at {iso(steps.times[-1])}.")
+    return first, int(np.searchsorted(steps.edges[:-1], end.timestamp()))
 
 
-def check_bid_request(request: OptimizeBidsRequest, steps: Steps | None, findings: Findings) -> list[tuple[int, int]]:
-    """Gives the first and the end step of each block period."""
+def _midnight(local: datetime) -> datetime:
+    return local.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
+
+
+def _first_step(start: datetime | None, steps: Steps, findings: Findings) -> int | None:
+    field = "delivery_start_time"
+    if start is None:
+        return 0
+    if not steps.edges[0] <= start.timestamp() < steps.edges[-1]:
+        within = f"from {iso(steps.time(0))} to before {iso(steps.time(steps.count))}"
+        findings.add(field, Reason.OUT_OF_RANGE, f"is {iso(start)}. Give a midnight in the horizon, {within}.")
+        return None
+    if start.timestamp() != (midnight := _midnight(start.astimezone(steps.zone))).timestamp():
+        mend = f"Give {midnight.isoformat()}, or another midnight."
+        findings.add(field, Reason.INCONSISTENT, f"is {iso(start)}, which is not midnight in {steps.zone.key}. {mend}")
+        return None
+    return steps.find_edge(field, start, findings)
+
+
+def read_sold_load(request: OptimizeBidsRequest, steps: Steps, first: int, findings: Findings) -> Floats:
+    """By step of the horizon, and NaN where nothing is sold yet. `first` is the first step that is bid for."""
+    load, given = np.full(steps.count, np.nan), request.load_mw
+    if given and not first:
+        mend = "Set delivery_start_time to a later midnight, or leave load_mw out."
+        findings.add(
+            "load_mw", Reason.INCONSISTENT, f"is for steps before the delivery day, and there are none. {mend}"
+        )
+    elif given:
+        load[:first] = read_load(given, steps.between(0, first), findings)
+        if given.times and given.times[-1] >= steps.time(first):
+            findings.warn("load_mw is for steps before delivery_start_time, so its later values are left out.")
+    if unsold := int(np.isnan(load[:first]).sum()):
+        findings.warn(f"No load_mw covers {unsold} of the steps before delivery_start_time, so they sell freely.")
+    return load
+
+
+def check_bid_request(request: OptimizeBidsRequest, day: Steps | None, findings: Findings) -> list[tuple[int, int]]:
+    """Gives the first and the end step of each block period, among those of the delivery day."""
     if _sound_rules(request.market_rules, findings):
         _check_price_points(request.price_points_per_mwh, request.market_rules, findings)
     findings.within("max_block_share", request.max_block_share, 0, 1)
@@ -32,10 +73,10 @@ def check_bid_request(request: OptimizeBidsRequest, steps: Steps | None, finding
     if len(request.block_periods) > MAX_BLOCK_PERIODS:
         description = f"has {len(request.block_periods):,} periods. Give at most {MAX_BLOCK_PERIODS:,}."
         findings.add("block_periods", Reason.TOO_LARGE, description)
-    if steps is None:
+    if day is None:
         return []
-    _check_day(steps, findings)
-    return _read_block_periods(request, steps, findings)
+    _check_day(day, findings)
+    return _read_block_periods(request, day, findings)
 
 
 def _on_tick(value: float, tick: float) -> bool:
@@ -92,8 +133,7 @@ def _check_method(request: OptimizeBidsRequest, findings: Findings) -> None:
 
 
 def _check_day(steps: Steps, findings: Findings) -> None:
-    count, start = day_step_count(steps), steps.local(0)
-    minutes = steps.hours[:count] * 60
+    minutes, start = steps.hours * 60, steps.local(0)
     if not np.isin(minutes, (15, 30, 60)).all() or np.ptp(minutes) > 0:
         findings.warn("The Nordic auction takes curves of 15, 30 or 60 minutes, all of one length. These are not.")
     if start.utcoffset() != start.astimezone(ZoneInfo(MARKET_ZONE)).utcoffset():
@@ -102,8 +142,8 @@ def _check_day(steps: Steps, findings: Findings) -> None:
         )
 
 
-def _read_block_periods(request: OptimizeBidsRequest, steps: Steps, findings: Findings) -> list[tuple[int, int]]:
-    day, periods = steps.between(0, day_step_count(steps)), []
+def _read_block_periods(request: OptimizeBidsRequest, day: Steps, findings: Findings) -> list[tuple[int, int]]:
+    periods = []
     for index, period in enumerate(request.block_periods):
         field = f"block_periods[{index}]"
         if not check_period(field, period, findings) or period.start_time is None or period.end_time is None:

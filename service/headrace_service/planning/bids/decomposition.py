@@ -38,7 +38,7 @@ class Decomposition:
         self.volumes, self.bound, self.rounds = np.zeros(auction.size), np.inf, 0
         # After the last round: the mean MW between branches and orders, and a branch's fractional on/off values.
         self.straying = self.loose = np.inf
-        spread = float(np.std(outlook.price[outlook.paths[:, : desk.day]], axis=0).mean())
+        spread = float(np.std(outlook.price[outlook.paths[:, desk.day]], axis=0).mean())
         self.stiffness = STIFFNESS * max(spread, 1.0) / max(desk.capacity(1) + desk.capacity(-1), 1e-3)
 
     def begin(self, volumes: Floats, budget: Budget) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from headrace_service.domain.base import Floats
 from headrace_service.planning.bids.auction import Auction
-from headrace_service.planning.bids.extremes import extreme_case
+from headrace_service.planning.bids.extremes import extreme_case, keep_load
 from headrace_service.planning.delivery import deliver
 from headrace_service.planning.optimise import Effort, search_model, solver_for
 from headrace_service.programs.budget import Budget
@@ -26,9 +26,11 @@ def extensive_form(auction: Auction, effort: Effort, budget: Budget) -> tuple[Fl
 def place_orders(auction: Auction, model: RiverModel) -> Linear:
     desk, program, exposure = auction.desk, model.ledger.program, auction.exposure(model.case.outlook)
     volumes = auction.add_orders(program)
+    desk.deliver_load(model)
     deliver(model, desk.penalties, volumes.mixed(exposure.clearing), exposure.cells, exposure.payers)
     program.earn(-_BLOCK_RELUCTANCE * volumes[np.arange(auction.starts[-1], auction.size)])
     if not desk.may_overcommit:
         spike = RiverModel(extreme_case(desk, 0.0, wet=True), program=program)
-        program.require("deliverable", volumes.mixed(auction.at_cap) <= spike.net_power[np.arange(desk.day)])
+        keep_load(desk, spike)
+        program.require("deliverable", volumes.mixed(auction.at_cap) <= spike.net_power[desk.day])
     return volumes

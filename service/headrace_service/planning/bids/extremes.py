@@ -8,7 +8,7 @@ import numpy as np
 from headrace_service.domain.base import Floats
 from headrace_service.domain.case import Case
 from headrace_service.domain.outlook import Outlook
-from headrace_service.planning.bids.auction import Desk
+from headrace_service.planning.bids.desk import Desk
 from headrace_service.planning.optimise import Effort, NoPlanError, optimise
 from headrace_service.programs.budget import Budget
 from headrace_service.river.model import RiverModel
@@ -22,9 +22,10 @@ _PRIORITY = 20.0
 def extreme_case(desk: Desk, price: float, *, wet: bool) -> Case:
     """The wettest or the driest scenario, with one price for all of the day."""
     case, outlook = desk.case, desk.case.outlook
-    water = outlook.inflow[:, outlook.paths[:, : desk.day]].sum(axis=0) @ case.steps.hours[: desk.day]
+    end = desk.day[-1] + 1
+    water = outlook.inflow[:, outlook.paths[:, :end]].sum(axis=0) @ case.steps.hours[:end]
     cells = outlook.paths[np.argmax(water) if wet else np.argmin(water)]
-    prices = np.where(np.arange(len(cells)) < desk.day, price, outlook.price[cells])
+    prices = np.where(np.isin(np.arange(len(cells)), desk.day), price, outlook.price[cells])
     options = case.options.model_copy(update={"relative_gap": None})
     return replace(case, outlook=Outlook.certain("extreme", prices, outlook.inflow[:, cells]), options=options)
 
@@ -32,19 +33,32 @@ def extreme_case(desk: Desk, price: float, *, wet: bool) -> Case:
 def net_power(desk: Desk, plan: Plan) -> Floats:
     """In each step of the day."""
     machines = desk.case.network.machines
-    own = [machines[name].sign * it.power[: desk.day] for name, it in plan.machines.items()]
-    return np.asarray(np.sum([np.zeros(desk.day), *own], axis=0))
+    own = [machines[name].sign * it.power[desk.day] for name, it in plan.machines.items()]
+    return np.asarray(np.sum([np.zeros(len(desk.day)), *own], axis=0))
 
 
 def _hold_to(desk: Desk, volumes: Floats, sign: int, model: RiverModel) -> None:
     """Before any other gain, net power is at least the volumes for +1, and at most for -1."""
-    expected, day = sign * desk.case.outlook.mean().price[: desk.day], np.arange(desk.day)
+    expected, day = sign * desk.case.outlook.mean().price[desk.day], desk.day
     dearness = 1 + 0.05 * (expected - expected.min()) / max(np.ptp(expected), 1.0)  # the least useful steps give way
-    price = max(abs(desk.rules.max_price_per_mwh), abs(desk.rules.min_price_per_mwh), model.dearest_water / 100)
     program = model.ledger.program
-    missed = program.add_columns("missed", desk.day)
+    missed = program.add_columns("missed", len(day))
     program.require("offered", (model.net_power[day] - volumes) * float(sign) + missed >= 0.0)
-    program.earn(-_PRIORITY * price * dearness * model.slots.hours[day] * missed)
+    program.earn(-_PRIORITY * _dearest_power(desk, model) * dearness * desk.hours * missed)
+    keep_load(desk, model)
+
+
+def _dearest_power(desk: Desk, model: RiverModel) -> float:
+    return max(abs(desk.rules.max_price_per_mwh), abs(desk.rules.min_price_per_mwh), model.dearest_water / 100)
+
+
+def keep_load(desk: Desk, model: RiverModel) -> None:
+    """What is already sold goes before what is offered, so no offer counts on water that is saved by imbalance."""
+    if (steps := np.flatnonzero(~np.isnan(desk.load))).size:
+        program = model.ledger.program
+        over, under = (program.add_columns(name, len(steps)) for name in ("over the load", "under the load"))
+        program.require("load", (model.net_power[steps] - over + under).equals(desk.load[steps]))
+        program.earn(-2 * _PRIORITY * _dearest_power(desk, model) * model.slots.hours[steps] * (over + under))
 
 
 def in_a_spike(desk: Desk, offered: Floats, budget: Budget, *, wet: bool) -> Floats:
@@ -61,4 +75,4 @@ def in_a_glut(desk: Desk, most: Floats, budget: Budget) -> Floats:
     except NoPlanError as error:
         if error.infeasible:
             raise
-        return np.zeros(desk.day)
+        return np.zeros(len(desk.day))

@@ -57,7 +57,7 @@ class Finisher:
         desk, tick = self.desk, self.desk.rules.volume_tick_mw
         dry, outlook = in_a_spike(desk, offered, self.budget, wet=False), desk.case.outlook
         if desk.may_overcommit:
-            return np.full(desk.day, desk.capacity(1)), dry
+            return np.full(len(desk.day), desk.capacity(1)), dry
         if (dry < offered - tick).any() and np.ptp(outlook.inflow[:, outlook.paths], axis=1).any():
             return in_a_spike(desk, np.maximum(offered, dry), self.budget, wet=True), dry
         return dry, dry
@@ -102,7 +102,8 @@ class Finisher:
 
 
 def as_orders(auction: Auction, volumes: Floats) -> Bids:
-    time = auction.desk.case.steps.time
+    day = auction.desk.day
+    time = auction.desk.case.steps.between(day[0], day[-1] + 1).time
     curves = [
         BidCurve(start_time=time(step), end_time=time(step + 1), prices_per_mwh=tuple(prices), volumes_mw=tuple(curve))
         for step, (prices, curve) in enumerate(zip(auction.prices, auction.curves(volumes), strict=True))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from headrace_service.domain.base import MM3_PER_M3S_HOUR, Floats
-from headrace_service.planning.bids.auction import Desk
+from headrace_service.planning.bids.desk import Desk
 from headrace_service.planning.marginals import Margins
 from headrace_service.planning.optimise import NoPlanError, solver_for
 from headrace_service.programs.budget import Budget
@@ -35,14 +35,17 @@ class MeritOrder:
 
 def merit_order(desk: Desk, budget: Budget) -> MeritOrder:
     model = RiverModel(desk.case.under(desk.case.outlook.mean()))
+    desk.deliver_load(model)
     form = model.compile()
     solution = solver_for(desk.case).solve(form, budget)
     if not solution and solution.ending is not Ending.INFEASIBLE:
         raise NoPlanError(infeasible=False)
-    values = {name: np.full(desk.day, slope) for name, slope in zip(model.stores, model.planes.slopes[0], strict=True)}
+    values = {
+        name: np.full(len(desk.day), slope) for name, slope in zip(model.stores, model.planes.slopes[0], strict=True)
+    }
     if solution.duals is not None and not model.steering.columns.size:
         values = {
-            name: it[: desk.day] for name, it in Margins(model, form, solution, solution.duals).water_values().items()
+            name: it[desk.day] for name, it in Margins(model, form, solution, solution.duals).water_values().items()
         }
     base, slices, break_evens = 0.0, [], []
     for machine in desk.case.network.machines.values():
@@ -52,7 +55,7 @@ def merit_order(desk: Desk, budget: Budget) -> MeritOrder:
             base += min(power, 0.0)
             slices.append(abs(power))
             break_evens.append(lost * MM3_PER_M3S_HOUR * discharge / power)
-    return MeritOrder(base, np.array(slices), np.reshape(break_evens, (len(slices), desk.day)))
+    return MeritOrder(base, np.array(slices), np.reshape(break_evens, (len(slices), len(desk.day))))
 
 
 def _best_moves(discharge: Floats, power: Floats) -> list[tuple[float, float]]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from headrace_service.domain.base import Floats
 from headrace_service.domain.clearing import accepts
-from headrace_service.planning.bids.auction import Auction, Block, Desk
+from headrace_service.planning.bids.auction import Auction, Block
+from headrace_service.planning.bids.desk import Desk
 from headrace_service.planning.bids.merit import MeritOrder
 
 # More points than this among the scenarios only fit their noise.
@@ -17,7 +18,7 @@ _MERIT_SHARES = np.array([1.0, 0.0, 0.5, 0.75, 0.25])
 def open_auction(desk: Desk, given: Floats, merit: MeritOrder) -> Auction:
     outlook = desk.case.outlook
     possible = outlook.paths[outlook.node_probability[outlook.leaves] > 0]
-    inner = [given if given.size else _among(desk, outlook.price[possible[:, step]]) for step in range(desk.day)]
+    inner = [given if given.size else _among(desk, outlook.price[possible[:, step]]) for step in desk.day]
     if not given.size:
         inner = [
             np.append(it, _in_wide_gaps(it, merit.thresholds(step, _MERIT_SHARES))) for step, it in enumerate(inner)

@@ -7,7 +7,8 @@ import numpy as np
 
 from headrace_service.domain.base import Bools, Floats
 from headrace_service.domain.outlook import Outlook
-from headrace_service.planning.bids.auction import Auction, Desk
+from headrace_service.planning.bids.auction import Auction
+from headrace_service.planning.bids.desk import Desk
 from headrace_service.planning.bids.extremes import net_power
 from headrace_service.planning.bids.merit import MeritOrder
 from headrace_service.planning.bids.price_points import with_tails
@@ -25,12 +26,12 @@ def scaled_forecast(
     """The auction, its volumes, and which of its points the plans settle."""
     mean = desk.case.outlook.mean()
     prices = mean.price + np.outer(np.array(factors) - 1, np.abs(mean.price))  # so that a negative price rises too
-    powers = [np.full(desk.day, -desk.capacity(-1))]
+    powers = [np.full(len(desk.day), -desk.capacity(-1))]
     for index, price in enumerate(prices):
         case = desk.case.under(Outlook.certain("scaled", price, mean.inflow))
-        found = optimise(case, partial(_at_least, powers[-1]), effort, budget.share(1 / (len(prices) - index)))
+        found = optimise(case, partial(_at_least, desk, powers[-1]), effort, budget.share(1 / (len(prices) - index)))
         powers.append(np.maximum(powers[-1], net_power(desk, found.plan)))
-    planned = desk.on_tick(prices[:, : desk.day]).T
+    planned = desk.on_tick(prices[:, desk.day]).T
     points = [
         with_tails(desk, step, given if given.size else it, None if given.size else merit)
         for step, it in enumerate(planned)
@@ -41,9 +42,10 @@ def scaled_forecast(
     return Auction(desk, points, []), np.concatenate(volumes), np.concatenate(list(map(_spanned, points, planned)))
 
 
-def _at_least(power: Floats, model: RiverModel) -> None:
+def _at_least(desk: Desk, power: Floats, model: RiverModel) -> None:
     """Each plan makes as much in every step as the one at the lower price did, so that the curves rise."""
-    program, day = model.ledger.program, np.arange(len(power))
+    desk.deliver_load(model)
+    program, day = model.ledger.program, desk.day
     less = program.add_columns("less", len(power))
     program.require("curves rise", model.net_power[day] + less >= power)
     program.earn(-model.dearest_water * model.slots.hours[day] * less)
