@@ -127,6 +127,20 @@ def test_a_forecast_that_is_always_right_earns_what_foresight_does():
     assert results["stochastic"].total.outside_step_count == 0
 
 
+@pytest.mark.parametrize("scaling", ["SCALING_ADDITIVE", "SCALING_RELATIVE", "SCALING_LEVEL"])
+def test_a_forecast_s_errors_are_scaled_as_generate_scenarios_does(monkeypatch, scaling):
+    price, inflow = days(START, 1)
+    forecast, strategies = price.shift(24).bfill(), [{"id": "own", "scenario_count": 3}]
+    plan = {"price_forecast_per_mwh": timed(forecast), "error_scaling": scaling, "strategies": strategies}
+    request = daily(START, 1, price, inflow, water_value=AT_40, **plan)
+    (asked,), _ = requests_made(monkeypatch, request)
+    past = {"past_prices_per_mwh": timed(price[-96:-24]), "past_forecasts_per_mwh": timed(forecast[-96:-24])}
+    errors = {"forecast_per_mwh": timed(forecast[-24:]), "scaling": scaling, **past}
+    made = CLIENT.generate_scenarios({"horizon": request["horizon"], "past_errors": errors}).scenarios
+    for node, scenario in zip(asked.tree.nodes, made, strict=True):
+        assert node.forecast.price_per_mwh.values == pytest.approx(list(scenario.price_per_mwh.values))
+
+
 def test_the_end_value_counts_the_water_and_leaves_the_bids_alone():
     request = daily(START, 1, *days(START, 1), water_value=AT_40)
     plain, dearer = (CLIENT.run_backtest(request | it) for it in ({}, {"end_value": {"energy_price_per_mwh": 80}}))

@@ -48,6 +48,7 @@ def faults(request):
         (DAILY, "history.inflows_m3s.Lake", timed(INFLOW[-3:]), 'history.inflows_m3s["Lake"].times[0]'),
         (DAILY, "history.inflows_m3s.Lak", {"values": [1]}, 'history.inflows_m3s["Lak"]'),
         (DAILY, "daily.price_forecast_per_mwh", timed(PRICE[-72:]), "daily.price_forecast_per_mwh.times[0]"),
+        (DAILY, "daily.error_scaling", "SCALING_LEVEL", "daily.error_scaling"),
         (DAILY, "daily.water_value", {"values_per_mm3": {"Sea": 1}}, 'daily.water_value.values_per_mm3["Sea"]'),
         (DAILY, "daily.imbalance_penalty_per_mwh", -1, "daily.imbalance_penalty_per_mwh"),
         (DAILY, "daily.market_rules", {"volume_tick_mw": 0}, "daily.market_rules.volume_tick_mw"),

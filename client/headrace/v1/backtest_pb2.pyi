@@ -13,6 +13,7 @@ from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from headrace.v1 import bids_pb2 as _bids_pb2
 from headrace.v1 import coupling_pb2 as _coupling_pb2
 from headrace.v1 import results_pb2 as _results_pb2
+from headrace.v1 import scenarios_pb2 as _scenarios_pb2
 from headrace.v1 import time_pb2 as _time_pb2
 from headrace.v1 import uncertainty_pb2 as _uncertainty_pb2
 from headrace.v1 import watercourse_pb2 as _watercourse_pb2
@@ -132,8 +133,11 @@ class DailyBacktest(_message.Message):
     WATER_VALUE_FIELD_NUMBER: _builtins.int
     IMBALANCE_PENALTY_PER_MWH_FIELD_NUMBER: _builtins.int
     MARKET_RULES_FIELD_NUMBER: _builtins.int
+    ERROR_SCALING_FIELD_NUMBER: _builtins.int
     imbalance_penalty_per_mwh: _builtins.float
     """As in OptimizeBidsRequest. Default: 100."""
+    error_scaling: _scenarios_pb2.PastErrors.Scaling.ValueType
+    """How the past errors of price_forecast_per_mwh carry over to each day."""
     @_builtins.property
     def strategies(self) -> _containers.RepeatedCompositeFieldContainer[Global___BidStrategy]:
         """The first is the baseline. Empty: "scaled forecast", then "stochastic"."""
@@ -160,10 +164,11 @@ class DailyBacktest(_message.Message):
         water_value: _coupling_pb2.EndValue | None = ...,
         imbalance_penalty_per_mwh: _builtins.float | None = ...,
         market_rules: _bids_pb2.MarketRules | None = ...,
+        error_scaling: _scenarios_pb2.PastErrors.Scaling.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "market_rules", b"market_rules", "price_forecast_per_mwh", b"price_forecast_per_mwh", "water_value", b"water_value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "market_rules", b"market_rules", "price_forecast_per_mwh", b"price_forecast_per_mwh", "strategies", b"strategies", "water_value", b"water_value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "error_scaling", b"error_scaling", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "market_rules", b"market_rules", "price_forecast_per_mwh", b"price_forecast_per_mwh", "strategies", b"strategies", "water_value", b"water_value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__imbalance_penalty_per_mwh: _TypeAlias = _typing.Literal["imbalance_penalty_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__imbalance_penalty_per_mwh: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh"]  # noqa: Y015

@@ -490,12 +490,48 @@ class PastErrors(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    class _Scaling:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _ScalingEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[PastErrors._Scaling.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        SCALING_UNSPECIFIED: PastErrors._Scaling.ValueType  # 0
+        """Read as additive."""
+        SCALING_ADDITIVE: PastErrors._Scaling.ValueType  # 1
+        """The same amount of money, whatever the forecast."""
+        SCALING_RELATIVE: PastErrors._Scaling.ValueType  # 2
+        """The same share of the forecast's absolute value, or of m where that is more."""
+        SCALING_LEVEL: PastErrors._Scaling.ValueType  # 3
+        """The same change in asinh(price / m): errors grow with the level, and a fall slows
+        as it nears zero. Recommended.
+        """
+
+    class Scaling(_Scaling, metaclass=_ScalingEnumTypeWrapper):
+        """How an error carries over to a forecast at another level. Below, m is half the
+        mean absolute value of the past prices and forecasts.
+        """
+
+    SCALING_UNSPECIFIED: PastErrors.Scaling.ValueType  # 0
+    """Read as additive."""
+    SCALING_ADDITIVE: PastErrors.Scaling.ValueType  # 1
+    """The same amount of money, whatever the forecast."""
+    SCALING_RELATIVE: PastErrors.Scaling.ValueType  # 2
+    """The same share of the forecast's absolute value, or of m where that is more."""
+    SCALING_LEVEL: PastErrors.Scaling.ValueType  # 3
+    """The same change in asinh(price / m): errors grow with the level, and a fall slows
+    as it nears zero. Recommended.
+    """
+
     FORECAST_PER_MWH_FIELD_NUMBER: _builtins.int
     PAST_PRICES_PER_MWH_FIELD_NUMBER: _builtins.int
     PAST_FORECASTS_PER_MWH_FIELD_NUMBER: _builtins.int
     SCENARIO_COUNT_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
     KEEP_BIAS_FIELD_NUMBER: _builtins.int
+    SCALING_FIELD_NUMBER: _builtins.int
+    MIN_PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
+    MAX_PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
     scenario_count: _builtins.int
     """Runs to draw, none twice. Unset: every run that has no gap."""
     seed: _builtins.int
@@ -504,6 +540,12 @@ class PastErrors(_message.Message):
     """Add the errors as they were. By default their mean is taken out, so that the
     scenarios' mean is the forecast.
     """
+    scaling: Global___PastErrors.Scaling.ValueType
+    min_price_per_mwh: _builtins.float
+    """Scenarios are clipped to these, with a warning. Unset: -600 and 4000, as in
+    MarketRules, unless the forecast or a past price lies outside those two.
+    """
+    max_price_per_mwh: _builtins.float
     @_builtins.property
     def forecast_per_mwh(self) -> _time_pb2.Series:
         """Over the horizon."""
@@ -521,13 +563,25 @@ class PastErrors(_message.Message):
         scenario_count: _builtins.int | None = ...,
         seed: _builtins.int = ...,
         keep_bias: _builtins.bool = ...,
+        scaling: Global___PastErrors.Scaling.ValueType = ...,
+        min_price_per_mwh: _builtins.float | None = ...,
+        max_price_per_mwh: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_scenario_count", b"_scenario_count", "forecast_per_mwh", b"forecast_per_mwh", "past_forecasts_per_mwh", b"past_forecasts_per_mwh", "past_prices_per_mwh", b"past_prices_per_mwh", "scenario_count", b"scenario_count"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_price_per_mwh", b"_max_price_per_mwh", "_min_price_per_mwh", b"_min_price_per_mwh", "_scenario_count", b"_scenario_count", "forecast_per_mwh", b"forecast_per_mwh", "max_price_per_mwh", b"max_price_per_mwh", "min_price_per_mwh", b"min_price_per_mwh", "past_forecasts_per_mwh", b"past_forecasts_per_mwh", "past_prices_per_mwh", b"past_prices_per_mwh", "scenario_count", b"scenario_count"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_scenario_count", b"_scenario_count", "forecast_per_mwh", b"forecast_per_mwh", "keep_bias", b"keep_bias", "past_forecasts_per_mwh", b"past_forecasts_per_mwh", "past_prices_per_mwh", b"past_prices_per_mwh", "scenario_count", b"scenario_count", "seed", b"seed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_price_per_mwh", b"_max_price_per_mwh", "_min_price_per_mwh", b"_min_price_per_mwh", "_scenario_count", b"_scenario_count", "forecast_per_mwh", b"forecast_per_mwh", "keep_bias", b"keep_bias", "max_price_per_mwh", b"max_price_per_mwh", "min_price_per_mwh", b"min_price_per_mwh", "past_forecasts_per_mwh", b"past_forecasts_per_mwh", "past_prices_per_mwh", b"past_prices_per_mwh", "scaling", b"scaling", "scenario_count", b"scenario_count", "seed", b"seed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_price_per_mwh: _TypeAlias = _typing.Literal["max_price_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__max_price_per_mwh: _TypeAlias = _typing.Literal["_max_price_per_mwh", b"_max_price_per_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__min_price_per_mwh: _TypeAlias = _typing.Literal["min_price_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__min_price_per_mwh: _TypeAlias = _typing.Literal["_min_price_per_mwh", b"_min_price_per_mwh"]  # noqa: Y015
     _WhichOneofReturnType__scenario_count: _TypeAlias = _typing.Literal["scenario_count"]  # noqa: Y015
     _WhichOneofArgType__scenario_count: _TypeAlias = _typing.Literal["_scenario_count", b"_scenario_count"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_price_per_mwh) -> _WhichOneofReturnType__max_price_per_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_price_per_mwh) -> _WhichOneofReturnType__min_price_per_mwh | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__scenario_count) -> _WhichOneofReturnType__scenario_count | None: ...
 
 Global___PastErrors: _TypeAlias = PastErrors  # noqa: Y015

@@ -7,6 +7,7 @@ from headrace_service.domain.base import Model
 from headrace_service.domain.coupling import EndValue
 from headrace_service.domain.forecasts import RiskAversion
 from headrace_service.domain.orders import MarketRules
+from headrace_service.domain.scenario_requests import Scaling
 from headrace_service.domain.series import Series
 from headrace_service.domain.watercourse import State
 
@@ -36,6 +37,7 @@ class DailyBacktest(Model):
     water_value: EndValue | None = None
     imbalance_penalty_per_mwh: float | None = None
     market_rules: MarketRules = MarketRules()
+    error_scaling: Scaling = "additive"
 
 
 class LongTermStrategy(Model):

@@ -54,9 +54,10 @@ class Timeline:
         sums = np.bincount(span, np.diff(cuts) * np.nan_to_num(held))
         return sums / np.where(covered > least_share * np.diff(edges), covered, np.nan)
 
-    def minus(self, other: "Timeline") -> "Timeline":
+    def beside(self, other: "Timeline") -> tuple[Floats, Floats]:
+        """The edges of both, and two rows of values between them: this one's, then the other's."""
         edges = np.union1d(self.edges, other.edges)
-        return Timeline(edges, self.at(edges[:-1]) - other.at(edges[:-1]))
+        return edges, np.array([self.at(edges[:-1]), other.at(edges[:-1])])
 
 
 def read_readings(field: str, readings: Readings | None, size: Size, findings: Findings) -> Timeline | None:

@@ -11,6 +11,7 @@ from headrace_service.domain.series import Series
 
 InflowMethod = Literal["seasonal_autoregression", "piecewise_cosine"]
 PriceMethod = Literal["seasonal_autoregression", "two_factor"]
+Scaling = Literal["additive", "relative", "level"]
 
 
 class FitScenarioModelRequest(Model):
@@ -48,6 +49,9 @@ class PastErrors(Model):
     scenario_count: int | None = None
     seed: int = 0
     keep_bias: bool = False
+    scaling: Scaling = "additive"
+    min_price_per_mwh: float | None = None
+    max_price_per_mwh: float | None = None
 
 
 class GenerateScenariosRequest(Model):

@@ -5,18 +5,22 @@ import pandas as pd
 
 from headrace_service.domain.base import SECONDS_PER_DAY, Floats
 from headrace_service.domain.horizon import Steps
+from headrace_service.domain.scenario_requests import Scaling
 from headrace_service.scenarios.paths import Paths
 
+# Below this share of the usual price, errors no longer shrink with the forecast.
+_LOW_SHARE = 0.5
 
-def past_errors(edges: Floats, errors: Floats, steps: Steps) -> Floats:
-    """The errors as they would fall on the steps, by run of past days and step, the oldest run first.
 
-    errors[i] is price less forecast from edges[i] to edges[i + 1], in seconds since 1970, or NaN. A run is the horizon
-    moved back by whole days on the local clock. One that has a gap, or ends after the horizon starts, is left out.
+def past_runs(edges: Floats, values: Floats, steps: Steps) -> Floats:
+    """Past series as they would fall on the steps: by series, run of past days and step, the oldest run first.
+
+    values[:, i] hold from edges[i] to edges[i + 1], in seconds since 1970, or are NaN. A run is the horizon moved back
+    by whole days on the local clock. One that has a gap in any series, or ends after the horizon starts, is left out.
     """
-    lengths = np.diff(edges)
-    known = np.append(0, np.cumsum(np.isfinite(errors) * lengths))
-    summed = np.append(0, np.cumsum(np.nan_to_num(errors) * lengths))
+    lengths = np.diff(edges) * np.isfinite(values).all(axis=0)
+    known = np.append(0, np.cumsum(lengths))
+    sums = [np.append(0, np.cumsum(np.nan_to_num(series) * lengths)) for series in values]
     seconds = np.diff(steps.edges)
     clock = pd.to_datetime(steps.edges[:-1], unit="s", utc=True).tz_convert(steps.zone).tz_localize(None)
     furthest = int(steps.edges[0] - edges[0]) // SECONDS_PER_DAY + 1
@@ -30,20 +34,36 @@ def past_errors(edges: Floats, errors: Floats, steps: Steps) -> Floats:
         ends = np.minimum(starts + seconds, steps.edges[0])
         covered = np.interp(ends, edges, known) - np.interp(starts, edges, known)
         if (covered > seconds - np.where(seconds > SECONDS_PER_DAY, 3600.5, 0.5)).all():
-            runs.append((np.interp(ends, edges, summed) - np.interp(starts, edges, summed)) / covered)
-    return np.array(runs).reshape(-1, steps.count)
+            runs.append([(np.interp(ends, edges, it) - np.interp(starts, edges, it)) / covered for it in sums])
+    return np.array(runs).reshape(-1, len(values), steps.count).swapaxes(0, 1)
+
+
+def draw_runs(past: Floats, count: int | None, seed: int) -> Floats:
+    """`count` of the runs from `past_runs`, none twice. Without a count, all of them."""
+    if count is None:
+        return past
+    return past[:, np.sort(np.random.default_rng(seed).choice(past.shape[1], count, replace=False))]
 
 
 def day_ahead_prices(
-    forecast: Floats, errors: Floats, count: int | None = None, seed: int = 0, *, centred: bool = True
+    forecast: Floats, past_prices: Floats, past_forecasts: Floats, scaling: Scaling, *, centred: bool = True
 ) -> Floats:
-    """By scenario and step: the forecast plus `count` rows of `errors`, none twice. Without a count, all of them.
-
-    `centred` takes the mean of those rows out, so that the scenarios' mean is the forecast.
-    """
-    if count is not None and count < len(errors):
-        errors = errors[np.sort(np.random.default_rng(seed).choice(len(errors), count, replace=False))]
+    """The forecast with the errors of each past run, by run and step. If `centred`, their mean is the forecast."""
+    low = _LOW_SHARE * float(np.abs([past_prices, past_forecasts]).mean()) or 1.0
+    if scaling == "level":
+        errors = np.arcsinh(past_prices / low) - np.arcsinh(past_forecasts / low)
+        middle = _middle(forecast / low, errors) if centred else np.arcsinh(forecast / low)
+        return np.asarray(low * np.sinh(middle + errors))
+    errors = past_prices - past_forecasts
+    if scaling == "relative":
+        errors = errors * np.maximum(np.abs(forecast), low) / np.maximum(np.abs(past_forecasts), low)
     return forecast + errors - (errors.mean(axis=0) if centred else 0)
+
+
+def _middle(mean: Floats, errors: Floats) -> Floats:
+    """The x for which sinh(x + errors) has that mean. The mean is sqrt(up * down) * sinh(x + log(up / down) / 2)."""
+    up, down = np.exp(errors).mean(axis=0), np.exp(-errors).mean(axis=0)
+    return np.asarray(np.arcsinh(mean / np.sqrt(up * down)) - np.log(up / down) / 2)
 
 
 def cross(prices: Floats, inflows: Floats, sites: tuple[str, ...]) -> Paths:

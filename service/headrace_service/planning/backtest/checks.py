@@ -94,6 +94,9 @@ def _daily(request: RunBacktestRequest, plan: DailyBacktest, steps: Steps | None
     given, forecast = plan.price_forecast_per_mwh, None
     if given:
         forecast = read_course("daily.price_forecast_per_mwh", given, sizes.PRICE, steps, WEEK, findings)
+    elif "error_scaling" in plan.model_fields_set:
+        description = "is set, but it scales the errors of price_forecast_per_mwh. Give that, or leave this out."
+        findings.add("daily.error_scaling", Reason.INCONSISTENT, description)
     happenings = read_happenings(request.history, names, steps, (WEEK if given else 2 * WEEK, 2), findings)
     if steps and plan.water_value is None:
         _check_reach(request, calendar_steps(steps.local(steps.count), PLAN_DAYS - 1), findings)

@@ -84,10 +84,8 @@ class Daily:
         return []
 
     def scenarios(self, strategy: BidStrategy, day: Steps) -> DayScenarios:
-        made, rules = (
-            day_scenarios(self.known(day), self.forecast, day, strategy.scenario_count or DEFAULT_SCENARIOS),
-            self.plan.market_rules,
-        )
+        count, rules = strategy.scenario_count or DEFAULT_SCENARIOS, self.plan.market_rules
+        made = day_scenarios(self.known(day), self.forecast, day, count, self.plan.error_scaling)
         return DayScenarios(np.clip(made.prices, rules.min_price_per_mwh, rules.max_price_per_mwh), made.inflows)
 
     def bids_request(

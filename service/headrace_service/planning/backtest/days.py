@@ -9,6 +9,7 @@ import pandas as pd
 from headrace_service.domain.base import SECONDS_PER_DAY, Bools, Floats, Ints
 from headrace_service.domain.happenings import Course, Happenings
 from headrace_service.domain.horizon import Steps
+from headrace_service.domain.scenario_requests import Scaling
 from headrace_service.planning.backtest.setting import calendar_steps
 from headrace_service.scenarios.day_ahead import day_ahead_prices
 
@@ -33,14 +34,16 @@ def gate_closure(day: Steps) -> float:
     return (day.local(0) - timedelta(hours=12)).timestamp()
 
 
-def day_scenarios(known: Happenings, forecast: Course | None, day: Steps, count: int) -> DayScenarios:
+def day_scenarios(
+    known: Happenings, forecast: Course | None, day: Steps, count: int, scaling: Scaling = "additive"
+) -> DayScenarios:
     """The forecast plus the error of each of the last `count` days, or of as many as there are."""
     prices = _by_clock(known.price, day, max(count, _FITTED_DAYS) + WEEK)
     if forecast is None:
         own = _by_regression(prices, day.local(0).weekday(), count)[:, _slots(day)]
     else:
-        past = _by_clock(forecast, day, min(count, len(prices)))
-        own = day_ahead_prices(forecast.over(day), (prices[-len(past) :] - past)[:, _slots(day)])
+        past = _by_clock(forecast, day, min(count, len(prices)))[:, _slots(day)]
+        own = day_ahead_prices(forecast.over(day), prices[-len(past) :, _slots(day)], past, scaling)
     return DayScenarios(own, _inflows(known, day, len(own)))
 
 
@@ -76,8 +79,8 @@ def _by_regression(prices: Floats, weekday: int, count: int) -> Floats:
     inputs, changes = features[:-1].reshape(-1, features.shape[-1]), np.diff(levels, axis=0)[WEEK - 1 :].ravel()
     ridge = _RIDGE * prices.shape[1] * np.eye(inputs.shape[1])
     fitted = levels[WEEK - 1 :] + features @ np.linalg.solve(inputs.T @ inputs + ridge, inputs.T @ changes)
-    errors = (levels[WEEK:] - fitted[:-1])[-count:]
-    spread = np.clip(day_ahead_prices(fitted[-1], errors), levels.min() - _BEYOND, levels.max() + _BEYOND)
+    spread = day_ahead_prices(fitted[-1], levels[WEEK:][-count:], fitted[:-1][-count:], "additive")
+    spread = np.clip(spread, levels.min() - _BEYOND, levels.max() + _BEYOND)
     return np.asarray(centre + scale * np.sinh(spread))
 
 

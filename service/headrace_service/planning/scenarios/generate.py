@@ -5,21 +5,24 @@ from datetime import datetime
 
 import numpy as np
 
-from headrace_service.domain import sizes
 from headrace_service.domain.base import Floats
 from headrace_service.domain.faults import Findings, Reason
 from headrace_service.domain.forecasts import Forecast
-from headrace_service.domain.history import read_readings
 from headrace_service.domain.horizon import Steps, lay_out_steps
-from headrace_service.domain.scenario_requests import GenerateScenariosRequest, PastErrors
-from headrace_service.domain.series import Series, by_step
-from headrace_service.planning.scenarios.inputs import MAX_REPLY_VALUES, Checked, fits, read_scenarios, refuse_unused
+from headrace_service.domain.scenario_requests import GenerateScenariosRequest
+from headrace_service.planning.scenarios.inputs import (
+    MAX_REPLY_VALUES,
+    Checked,
+    fits,
+    read_price,
+    read_scenarios,
+    refuse_unused,
+)
+from headrace_service.planning.scenarios.past_errors import read_past_errors
 from headrace_service.planning.scenarios.sampled import MAX_PATHS, Sampler, read_sampling
 from headrace_service.programs.budget import Budget
-from headrace_service.scenarios.day_ahead import cross, day_ahead_prices, past_errors
+from headrace_service.scenarios.day_ahead import cross
 from headrace_service.scenarios.paths import Paths
-
-_MAX_ERROR_DAYS = 31
 
 
 @dataclass(frozen=True)
@@ -104,40 +107,8 @@ def _read_ensemble(request: GenerateScenariosRequest, steps: Steps | None, findi
 
 def _read_prices(request: GenerateScenariosRequest, steps: Steps | None, findings: Findings) -> Floats | None:
     if request.past_errors:
-        return _with_errors(request.past_errors, steps, findings)
+        return read_past_errors(request.past_errors, steps, findings)
     field, given = "price_scenarios_per_mwh", request.price_scenarios_per_mwh
     if not given or (steps and not fits(field, len(given) * steps.count, MAX_REPLY_VALUES, findings)):
         return None
-    return np.array([_price(f"{field}[{at}]", series, steps, findings) for at, series in enumerate(given)])
-
-
-def _price(field: str, series: Series, steps: Steps | None, findings: Findings) -> Floats:
-    sizes.PRICE.check_all(f"{field}.values", series.values, findings)
-    return by_step(field, series, steps, findings)
-
-
-def _with_errors(given: PastErrors, steps: Steps | None, findings: Findings) -> Floats | None:
-    before, count = len(findings.faults), given.scenario_count
-    forecast = _price("past_errors.forecast_per_mwh", given.forecast_per_mwh, steps, findings)
-    prices = read_readings("past_errors.past_prices_per_mwh", given.past_prices_per_mwh, sizes.PRICE, findings)
-    forecasts = read_readings("past_errors.past_forecasts_per_mwh", given.past_forecasts_per_mwh, sizes.PRICE, findings)
-    findings.at_least("past_errors.scenario_count", count, 1)
-    findings.at_least("past_errors.seed", given.seed, 0)
-    if count is None:
-        refuse_unused("past_errors.seed", given.seed or None, "without scenario_count nothing is drawn", findings)
-    if steps and (days := steps.hours.sum() / 24) > _MAX_ERROR_DAYS + 0.1:
-        description = f"is for a horizon of at most {_MAX_ERROR_DAYS} days, and this has {days:.0f}. Use sampling."
-        findings.add("past_errors", Reason.TOO_LARGE, description)
-    if not steps or not prices or not forecasts or len(findings.faults) > before:
-        return None
-    errors = prices.minus(forecasts)
-    days = int(min(errors.edges[-1], steps.edges[0]) - errors.edges[0]) // 86_400
-    if not fits("past_errors.past_prices_per_mwh", days * steps.count, MAX_REPLY_VALUES, findings):
-        return None
-    runs = past_errors(errors.edges, errors.values, steps)
-    if len(runs) < (count or 1):
-        runs_of = "runs of days before the horizon, each as long as it, with both a price and a forecast throughout"
-        mend = f"Give more past days{', or a lower scenario_count' if len(runs) else ''}."
-        findings.add("past_errors", Reason.WRONG_LENGTH, f"has {len(runs)} {runs_of}, and needs {count or 1}. {mend}")
-        return None
-    return day_ahead_prices(forecast, runs, count, given.seed, centred=not given.keep_bias)
+    return np.array([read_price(f"{field}[{at}]", series, steps, findings) for at, series in enumerate(given)])

@@ -14,6 +14,7 @@ from headrace_service.domain.forecasts import PROBABILITY_TOLERANCE, Forecast, F
 from headrace_service.domain.history import ForwardQuote, History, Timeline, read_readings
 from headrace_service.domain.horizon import Steps, iso, moment
 from headrace_service.domain.scenario_model_checks import check_site_count
+from headrace_service.domain.series import Series, by_step
 from headrace_service.scenarios.paths import Paths
 from headrace_service.scenarios.record import Quote, Record
 
@@ -112,6 +113,11 @@ def refuse_unused(field: str, given: object, why: str, findings: Findings) -> No
     """`given` is None, False or empty if the field is unset."""
     if given is not None and given is not False and given not in ((), {}):
         findings.add(field, Reason.INCONSISTENT, f"is set, but {why}. Leave it out.")
+
+
+def read_price(field: str, series: Series, steps: Steps | None, findings: Findings) -> Floats:
+    sizes.PRICE.check_all(f"{field}.values", series.values, findings)
+    return by_step(field, series, steps, findings)
 
 
 def read_scenarios(
