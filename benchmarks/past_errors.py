@@ -51,7 +51,7 @@ def scores(scenarios: Floats, price: Floats) -> list[float]:
     # A further draw falls below the k-th of n with a chance of k / (n + 1).
     missed = price - np.quantile(scenarios, LEVELS.ravel(), axis=0, method="weibull")
     loss = np.maximum(LEVELS * missed, (LEVELS - 1) * missed).mean()
-    return [loss, np.mean((missed[0] >= 0) & (missed[-1] <= 0)), np.mean(scenarios < LOW_PRICE)]
+    return [loss, ((missed[0] >= 0) & (missed[-1] <= 0)).mean(), (scenarios < LOW_PRICE).mean()]
 
 
 def compare(name: str, price: "pd.Series[float]", forecast: "pd.Series[float]", year: int, *, keep_bias: bool) -> None:
