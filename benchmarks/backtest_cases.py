@@ -60,7 +60,7 @@ def bids(data: Path, river: str, first_day: str, day_count: int, strategies: lis
             "price_per_mwh": as_series(thinned(prices(data, known.area).loc["2023":], start, end)),
             "inflows_m3s": {name: as_series(mean * relative) for name, mean in known.mean_inflows_m3s.items()},
         },
-        "daily": {"strategies": strategies, "imbalance_penalty_per_mwh": 20},
+        "daily": {"strategies": strategies, "imbalance_penalty_per_mwh": 20, "bid_from_noon": True},
         "options": {"time_limit": "3600s"},
     }
 

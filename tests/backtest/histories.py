@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from headrace import LocalClient
+from headrace_service.planning import bids, water_values
 
 ZONE = "Europe/Oslo"
 CLIENT = LocalClient()
@@ -80,6 +81,18 @@ def long_term(price, inflow, start, methods, river=None, **plan):
             **plan,
         },
     }
+
+
+def requests_made(monkeypatch, request):
+    """What the backtest asks of the two planners that must not know the day."""
+    seen = []
+    with monkeypatch.context() as patch:
+        for planner in (bids, water_values):
+            patch.setattr(
+                planner, "solve", lambda asked, budget, solve=planner.solve: seen.append(asked) or solve(asked, budget)
+            )
+        reply = CLIENT.run_backtest(request)
+    return sorted(seen, key=lambda it: (it.horizon.start_time, type(it).__name__, it.method or "")), reply
 
 
 def by_id(reply):

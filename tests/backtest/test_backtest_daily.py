@@ -5,23 +5,10 @@ import pandas as pd
 import pytest
 
 from headrace import backtest
-from headrace_service.planning import bids, water_values
-from tests.backtest.histories import CLIENT, MWH_PER_MM3, ZONE, by_id, daily, days, lake, timed
+from tests.backtest.histories import CLIENT, MWH_PER_MM3, ZONE, by_id, daily, days, lake, requests_made, timed
 
 START = "2026-01-05"
 AT_40 = {"energy_price_per_mwh": 40}
-
-
-def requests_made(monkeypatch, request):
-    """What the backtest asks of the two planners that must not know the day."""
-    seen = []
-    with monkeypatch.context() as patch:
-        for planner in (bids, water_values):
-            patch.setattr(
-                planner, "solve", lambda asked, budget, solve=planner.solve: seen.append(asked) or solve(asked, budget)
-            )
-        reply = CLIENT.run_backtest(request)
-    return sorted(seen, key=lambda it: (it.horizon.start_time, type(it).__name__, it.method or "")), reply
 
 
 @pytest.mark.parametrize("own_forecast", [False, True])

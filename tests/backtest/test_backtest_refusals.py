@@ -100,6 +100,28 @@ def test_progress_that_does_not_fit_is_refused(resumed, path, value, field):
     assert faults(changed(resumed, path, value)) == [field]
 
 
+@pytest.fixture(scope="module")
+def resumed_at_noon():
+    request = changed(DAILY, "daily.bid_from_noon", True)
+    return request | {
+        "resume_from": printing.to_dict(CLIENT.run_backtest(request | {"piece_period_count": 1}).progress)
+    }
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "field"),
+    [
+        ("0.noon_state", None, "[0].noon_state"),
+        ("0.noon_state.volumes_mm3", {}, '[0].noon_state.volumes_mm3["Lake"]'),
+        ("1.load_mw", [45], "[1].load_mw"),
+        ("2.noon_state", {"volumes_mm3": {"Lake": 1}}, "[2].noon_state"),
+    ],
+)
+def test_a_noon_that_does_not_fit_is_refused(resumed_at_noon, path, value, field):
+    request = changed(resumed_at_noon, f"resume_from.strategies.{path}", value)
+    assert faults(request) == [f"resume_from.strategies{field}"]
+
+
 def test_a_run_resumes_under_another_time_limit(resumed):
     reply = CLIENT.run_backtest(resumed | {"options": {"time_limit": "500s"}})
     assert (reply.status, reply.progress.format_version) == (reply.STATUS_FINISHED, 1)

@@ -134,10 +134,15 @@ class DailyBacktest(_message.Message):
     IMBALANCE_PENALTY_PER_MWH_FIELD_NUMBER: _builtins.int
     MARKET_RULES_FIELD_NUMBER: _builtins.int
     ERROR_SCALING_FIELD_NUMBER: _builtins.int
+    BID_FROM_NOON_FIELD_NUMBER: _builtins.int
     imbalance_penalty_per_mwh: _builtins.float
     """As in OptimizeBidsRequest. Default: 100."""
     error_scaling: _scenarios_pb2.PastErrors.Scaling.ValueType
     """How the past errors of price_forecast_per_mwh carry over to each day."""
+    bid_from_noon: _builtins.bool
+    """Bid from the state at noon on the eve, with the rest of that day already sold.
+    Otherwise, and on the first day, bids start from the true state at midnight.
+    """
     @_builtins.property
     def strategies(self) -> _containers.RepeatedCompositeFieldContainer[Global___BidStrategy]:
         """The first is the baseline. Empty: "scaled forecast", then "stochastic"."""
@@ -165,10 +170,11 @@ class DailyBacktest(_message.Message):
         imbalance_penalty_per_mwh: _builtins.float | None = ...,
         market_rules: _bids_pb2.MarketRules | None = ...,
         error_scaling: _scenarios_pb2.PastErrors.Scaling.ValueType = ...,
+        bid_from_noon: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "market_rules", b"market_rules", "price_forecast_per_mwh", b"price_forecast_per_mwh", "water_value", b"water_value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "error_scaling", b"error_scaling", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "market_rules", b"market_rules", "price_forecast_per_mwh", b"price_forecast_per_mwh", "strategies", b"strategies", "water_value", b"water_value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh", "bid_from_noon", b"bid_from_noon", "error_scaling", b"error_scaling", "imbalance_penalty_per_mwh", b"imbalance_penalty_per_mwh", "market_rules", b"market_rules", "price_forecast_per_mwh", b"price_forecast_per_mwh", "strategies", b"strategies", "water_value", b"water_value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__imbalance_penalty_per_mwh: _TypeAlias = _typing.Literal["imbalance_penalty_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__imbalance_penalty_per_mwh: _TypeAlias = _typing.Literal["_imbalance_penalty_per_mwh", b"_imbalance_penalty_per_mwh"]  # noqa: Y015
@@ -759,21 +765,33 @@ class StrategyProgress(_message.Message):
     ID_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
     PERIODS_FIELD_NUMBER: _builtins.int
+    NOON_STATE_FIELD_NUMBER: _builtins.int
+    LOAD_MW_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     @_builtins.property
     def state(self) -> _watercourse_pb2.State: ...
     @_builtins.property
     def periods(self) -> _containers.RepeatedCompositeFieldContainer[Global___BacktestFigures]: ...
+    @_builtins.property
+    def noon_state(self) -> _watercourse_pb2.State:
+        """With bid_from_noon: the state at noon on the last day that it got through."""
+
+    @_builtins.property
+    def load_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What it had sold for each step from then to midnight."""
+
     def __init__(
         self,
         *,
         id: _builtins.str = ...,
         state: _watercourse_pb2.State | None = ...,
         periods: _abc.Iterable[Global___BacktestFigures] | None = ...,
+        noon_state: _watercourse_pb2.State | None = ...,
+        load_mw: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["state", b"state"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["noon_state", b"noon_state", "state", b"state"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "periods", b"periods", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "load_mw", b"load_mw", "noon_state", b"noon_state", "periods", b"periods", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -38,6 +38,7 @@ class DailyBacktest(Model):
     imbalance_penalty_per_mwh: float | None = None
     market_rules: MarketRules = MarketRules()
     error_scaling: Scaling = "additive"
+    bid_from_noon: bool = False
 
 
 class LongTermStrategy(Model):
@@ -83,6 +84,8 @@ class StrategyProgress(Model):
     id: str = ""
     state: State = State()
     periods: tuple[BacktestFigures, ...] = ()
+    noon_state: State | None = None
+    load_mw: tuple[float, ...] = ()
 
 
 class BacktestProgress(Model):

@@ -16,6 +16,7 @@ from headrace_service.domain.backtest import (
     DailyBacktest,
     LongTermBacktest,
     LongTermStrategy,
+    StrategyProgress,
 )
 from headrace_service.domain.base import SECONDS_PER_DAY, SECONDS_PER_HOUR, Ints
 from headrace_service.domain.case import Case, read_case
@@ -32,6 +33,7 @@ from headrace_service.planning import bids
 from headrace_service.planning.backtest.daily import PLAN_DAYS, Daily
 from headrace_service.planning.backtest.days import WEEK
 from headrace_service.planning.backtest.long_term import LongTerm
+from headrace_service.planning.backtest.noon import after_noon
 from headrace_service.planning.backtest.progress import read_progress
 from headrace_service.planning.backtest.seasons import INFLOW_DAYS, PRICE_DAYS
 from headrace_service.planning.backtest.setting import Backtest, Setting, calendar_steps
@@ -103,17 +105,27 @@ def _daily(request: RunBacktestRequest, plan: DailyBacktest, steps: Steps | None
         _warn_of_short_history(happenings, steps, findings)
     setting = _setting(request, happenings, steps, marks, findings)
     daily = Daily(setting, plan, request.end_value, forecast)
-    day, value = setting.steps(0), plan.water_value or EndValue(energy_price_per_mwh=0)
-    for index, strategy in enumerate(plan.strategies):
+    if plan.bid_from_noon and setting.period_count == 1:
+        findings.warn("daily.bid_from_noon has no effect on one day, as the first day's bids start from `state`.")
+    _check_day_of_bids(daily, 0, StrategyProgress(state=request.state), findings)
+    if plan.bid_from_noon and setting.period_count > 1:
+        unsold = (0.0,) * after_noon(setting.steps(0)).count
+        _check_day_of_bids(daily, 1, StrategyProgress(noon_state=request.state, load_mw=unsold), findings)
+    return replace(daily, setting=_with_warnings(setting, findings))
+
+
+def _check_day_of_bids(daily: Daily, period: int, before: StrategyProgress, findings: Findings) -> None:
+    """Raises if any strategy's request for that day would be refused."""
+    day, value = daily.setting.steps(period), daily.plan.water_value or EndValue(energy_price_per_mwh=0)
+    for index, strategy in enumerate(daily.plan.strategies):
         scenarios = daily.scenarios(strategy, day)
-        if len(scenarios.prices) < (strategy.scenario_count or 0):
+        if period == 0 and len(scenarios.prices) < (strategy.scenario_count or 0):
             findings.warn(
                 f"{quoted(strategy.id)} begins with {len(scenarios.prices)} scenarios, as the history holds no more."
             )
-        first = daily.bids_request(strategy, request.state, day, value, scenarios)
-        _as_part_of("daily", index, strategy, partial(_check_bids, first), findings)
+        asked = daily.bids_request(strategy, before, day, value, scenarios)
+        _as_part_of("daily", index, strategy, partial(_check_bids, asked), findings)
     findings.refuse_if_any()
-    return replace(daily, setting=_with_warnings(setting, findings))
 
 
 def _check_bids(request: OptimizeBidsRequest) -> Case:

@@ -1,6 +1,7 @@
 """The daily backtest: water values, scenarios, bids, clearing and allocation, day after day."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from headrace_service.domain.happenings import Course, Happenings
 from headrace_service.domain.horizon import Steps
 from headrace_service.domain.orders import Bids, BlockPeriod
 from headrace_service.domain.requests import AllocateProductionRequest, ComputeWaterValuesRequest, OptimizeBidsRequest
+from headrace_service.domain.series import Series
 from headrace_service.domain.watercourse import State
 from headrace_service.planning import allocation, bids, water_values
 from headrace_service.planning.backtest.days import WEEK, DayScenarios, day_scenarios, gate_closure
 from headrace_service.planning.backtest.figures import extended, measure, switching
+from headrace_service.planning.backtest.noon import from_noon, with_noon
 from headrace_service.planning.backtest.seasons import expected, left_at_mean_price, paths_ahead
 from headrace_service.planning.backtest.setting import Caller, Setting, calendar_steps
 
@@ -63,11 +66,12 @@ class Daily:
         value, offered, outside = self.plan.water_value or progress.water_values[0], None, 0
         if strategy < len(self.plan.strategies):
             scenarios = self.scenarios(self.plan.strategies[strategy], day)
-            request = self.bids_request(self.plan.strategies[strategy], before.state, day, value, scenarios)
+            request = self.bids_request(self.plan.strategies[strategy], before, day, value, scenarios)
             offered, price = caller.call(bids.solve, request).bids, self.setting.happenings.price.over(day)
             outside = int(((price < scenarios.prices.min(axis=0)) | (price > scenarios.prices.max(axis=0))).sum())
-        ran = caller.call(allocation.solve, self._allocation_request(before.state, day, value, offered))
-        assert ran.schedule is not None and ran.imbalance_mw is not None
+        cleared = self._allocation_request(before.state, day, value, offered)
+        ran = caller.call(allocation.solve, cleared)
+        assert ran.schedule is not None and ran.imbalance_mw is not None and ran.committed_mw is not None
         missed = ran.imbalance_mw * day.hours[ran.committed_steps]
         figures = measure(
             case,
@@ -78,7 +82,10 @@ class Daily:
             surplus_mwh=np.maximum(missed, 0).sum(),
             outside_step_count=outside,
         )
-        return extended(case, before, figures, ran.schedule.end_state, self.final_value or value)
+        after = extended(case, before, figures, ran.schedule.end_state, self.final_value or value)
+        if offered and self.plan.bid_from_noon:
+            return with_noon(after, allocation.check(cleared).case, ran.schedule, ran.committed_mw)
+        return after
 
     def benchmarks(self, progress: BacktestProgress, caller: Caller) -> list[StrategyProgress]:
         return []
@@ -89,23 +96,36 @@ class Daily:
         return DayScenarios(np.clip(made.prices, rules.min_price_per_mwh, rules.max_price_per_mwh), made.inflows)
 
     def bids_request(
-        self, strategy: BidStrategy, state: State, day: Steps, value: EndValue, scenarios: DayScenarios
+        self, strategy: BidStrategy, before: StrategyProgress, day: Steps, value: EndValue, scenarios: DayScenarios
     ) -> OptimizeBidsRequest:
         prices, inflows = scenarios.prices, scenarios.inflows
         if strategy.method == "scaled_forecast":
             prices, inflows = prices.mean(axis=0, keepdims=True), inflows.mean(axis=0, keepdims=True)
         return OptimizeBidsRequest(
-            **self.setting.river(state, day),
+            **self._start(before, day, prices, inflows[..., None]),
             **strategy.model_dump(exclude={"id", "scenario_count", "block_length"}),
-            tree=self._fan(prices, inflows),
             end_value=value,
             block_periods=_block_periods(strategy, day),
             imbalance_penalty_per_mwh=self.plan.imbalance_penalty_per_mwh,
             market_rules=self.plan.market_rules,
         )
 
+    def _start(self, before: StrategyProgress, day: Steps, prices: Floats, inflows: Floats) -> dict[str, Any]:
+        """The fields that depend on whether the bids start at midnight or at noon on the eve."""
+        if before.noon_state is None:
+            return {**self.setting.river(before.state, day), "tree": self._fan(prices, inflows)}
+        horizon, midnight = self.setting.horizon, int(np.searchsorted(self.setting.horizon.edges, day.edges[0]))
+        noon = midnight - len(before.load_mw)
+        paths = from_noon(self.known(day), horizon.between(noon, midnight), prices, inflows.repeat(day.count, axis=-1))
+        return {
+            **self.setting.river(before.noon_state, horizon.between(noon, midnight + day.count)),
+            "tree": self._fan(*paths),
+            "delivery_start_time": day.time(0),
+            "load_mw": Series(values=before.load_mw),
+        }
+
     def _fan(self, prices: Floats, inflows: Floats) -> ScenarioTree:
-        forecasts = map(self.setting.happenings.as_forecast, prices, inflows[..., None])
+        forecasts = map(self.setting.happenings.as_forecast, prices, inflows)
         shared = {"probability": 1 / len(prices), "step_count": prices.shape[1]}
         return ScenarioTree(nodes=tuple(TreeNode(id=str(at), forecast=it, **shared) for at, it in enumerate(forecasts)))
 
