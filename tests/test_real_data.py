@@ -12,15 +12,16 @@ import pytest
 
 from headrace import orders, tables
 from headrace_service.demo.rivers import RIVERS
-from tests.api.harness import ROOT
 from tests.planning.exchange import check_orders, clear
 
-DATA = Path(os.environ.get("HEADRACE_TEST_DATA", ROOT.parent / "shared" / "data")) / "series"
+FOLDER = os.environ.get("HEADRACE_TEST_DATA", "")
+DATA = Path(FOLDER) / "series"
 RIVER, ZONE, WEEKS = RIVERS["mandal"], "Europe/Oslo", 26
 DAY, WEEK = pd.DateOffset(days=1), pd.DateOffset(weeks=1)
 YEARS = {2022: 2010, 2023: 2011, 2024: 2012}  # A year of prices, and the year of inflow that goes with it.
 
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="No real prices and inflows: set HEADRACE_TEST_DATA.")
+needs_data = pytest.mark.skipif(not FOLDER, reason="No real prices and inflows: set HEADRACE_TEST_DATA.")
+pytestmark = needs_data
 
 
 def prices(name):

@@ -1,7 +1,5 @@
 """Files as their publishers give them, and SINTEF's teaching cases. They may not be redistributed."""
 
-import os
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,24 +7,22 @@ import yaml
 
 from headrace import LocalClient, files, shop
 from tests.test_real_data import DATA as SERIES
+from tests.test_real_data import needs_data
 
 EXPORTS, SHOP = SERIES.parent / "exports", SERIES.parent / "shop"
 SHOPS_TOTAL = 1_208_745.21
 
-pytestmark = pytest.mark.skipif(
-    not (EXPORTS.is_dir() and SHOP.is_dir()), reason="No downloads: set HEADRACE_TEST_DATA."
-)
-slow = pytest.mark.skipif("HEADRACE_TEST_DATA" not in os.environ, reason="Slow: set HEADRACE_TEST_DATA to run it.")
+pytestmark = needs_data
 
 
 @pytest.mark.parametrize(
     ("name", "column", "count", "reference"),
     [
         ("entsoe_A44_FI_PT15M_A03.xml", None, 192, "FI_eur_per_mwh"),
-        pytest.param("entsoe_newgui_FI_2025_15min.csv", None, 35_040, "FI_eur_per_mwh", marks=slow),
+        ("entsoe_newgui_FI_2025_15min.csv", None, 35_040, "FI_eur_per_mwh"),
         ("entsoe_oldgui_SE2_2023.csv", None, 8760, "SE2_eur_per_mwh"),
-        pytest.param("nordpool_elspot-prices_2018_hourly_eur.xlsx", "Kr.sand", 8760, "NO2_eur_per_mwh", marks=slow),
-        pytest.param("nve_sildre_62.5.0-Vannforing-dogn-v1.csv", None, 47_117, "bulken_m3s", marks=slow),
+        ("nordpool_elspot-prices_2018_hourly_eur.xlsx", "Kr.sand", 8760, "NO2_eur_per_mwh"),
+        ("nve_sildre_62.5.0-Vannforing-dogn-v1.csv", None, 47_117, "bulken_m3s"),
         ("energidataservice_Elspotprices_head.csv", "SE3 EUR", 1700, None),
         ("nordpool_dataportal_SE3_2024-11-05.json", None, 24, "SE3"),
         ("nve_hydapi_observations.json", None, 4, None),
@@ -58,7 +54,6 @@ def other_source(column):
     return table[column].set_axis(pd.to_datetime(table["start_utc"]))
 
 
-@slow
 def test_our_plan_is_worth_what_shops_is():
     report = LocalClient().allocate_production(shop.load_case(SHOP / "basic_model.yaml").request).report
     print(f"{report.objective_value:,.0f}, {report.objective_value / SHOPS_TOTAL - 1:+.2%}\n{report.breakdown}")

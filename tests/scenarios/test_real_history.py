@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 from tests.scenarios.histories import CLIENT, fit, flows_of, horizon, prices_of
-from tests.test_real_data import DATA, ZONE
+from tests.test_real_data import DATA, ZONE, needs_data
 
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="No real prices and inflows: set HEADRACE_TEST_DATA.")
+pytestmark = needs_data
 
 
 def table(name):
