@@ -45,7 +45,7 @@ typescript-check: $(VENV)/.dev
 	$(ON_PATH) scripts/check-typescript.sh
 
 breaking: $(VENV)/.dev
-	$(ON_PATH) $(BIN)/pytest --quiet -rfEs tests/released $(addprefix --against=,$(AGAINST)) $(ARGS)
+	$(ON_PATH) $(BIN)/pytest --quiet -rfEs -o verbosity_assertions=2 tests/released $(addprefix --against=,$(AGAINST)) $(ARGS)
 
 checks: lint install-check image-check typescript-check breaking
 
