@@ -63,6 +63,8 @@ def _report(reply: Any, zone: str) -> pd.DataFrame:
         (name, getattr(report, name)) for name in ("objective_value", "bound", "relative_gap") if report.HasField(name)
     ]
     rows += tables.breakdown(reply).items() if report.HasField("breakdown") else []
+    if isinstance(reply, v1.OptimizeBidsResponse) and reply.HasField("holdout"):
+        rows += [(f"holdout_{name}", getattr(reply.holdout, name)) for name in ("value", "cost_of_water_value")]
     return pd.DataFrame(rows + [("warning", text) for text in report.warnings], columns=["figure", "value"])
 
 

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import headrace
@@ -25,6 +26,11 @@ def matches(found, wanted):
     if isinstance(wanted, dict):
         if "length" in wanted:
             return len(found) == wanted["length"]
+        if "each" in wanted:
+            return bool(found) and all(matches(each, wanted["each"]) for each in found)
+        if "offers" in wanted:
+            prices, volumes = zip(*wanted["offers"], strict=True)
+            return matches(np.interp(prices, found["prices_per_mwh"], found["volumes_mw"]).tolist(), list(volumes))
         return wanted.get("min", found) <= found <= wanted.get("max", found)
     if isinstance(wanted, list):
         return len(found) == len(wanted) and all(map(matches, found, wanted))

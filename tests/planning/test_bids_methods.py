@@ -5,10 +5,13 @@ from itertools import product
 
 import pytest
 
-from headrace_service.planning.bids import strategy
-from headrace_service.planning.optimise import Effort
+from headrace import v1
+from headrace_service.planning.bids import strategy, valuation
+from headrace_service.planning.optimise import Effort, NoPlanError
+from headrace_service.river.replay import UnrunnableError
 from tests.planning.exchange import bid
-from tests.planning.rivers import OPTIMAL, RIVER, at, node, on_tree, random_request, step_hours
+from tests.planning.rivers import CLIENT, OPTIMAL, RIVER, at, node, on_tree, random_request, step_hours
+from tests.planning.test_bids import METHODS
 
 KINDS = ("fan", "levels", "inflow", "blocks", "risk", "pumps")
 
@@ -51,11 +54,63 @@ def test_each_method_bounds_the_value_of_the_other(kind, seed):
         assert (report.status == OPTIMAL) == (gap <= 0.01)
 
 
-@pytest.mark.parametrize(("options", "pass_count"), [({}, 2), ({"relative_gap": 1e-9}, 3)])
-def test_passes_that_gain_little_go_on_only_for_a_gap_that_was_asked_for(options, pass_count, monkeypatch):
+@pytest.mark.parametrize(("kind", "seed"), list(product(KINDS, (2, 4))))
+def test_the_default_bids_pass_the_audit_and_their_bound_holds_for_any_bids(kind, seed):
+    request = random_bids(kind, seed)
+    default, best = bid(request).report, bid(request, method="METHOD_EXTENSIVE_FORM").report
+    assert default.bound >= max(best.objective_value, default.objective_value) - 0.01
+    assert (default.status == OPTIMAL) == (default.relative_gap <= 0.01)
+
+
+def test_in_a_large_tree_a_pass_that_gains_little_is_the_last(monkeypatch):
     passes, relax = [], strategy._relax
     monkeypatch.setattr(strategy, "_FEW_COLUMNS", 0)
     monkeypatch.setattr(strategy, "EFFORT", Effort(gap=1e-9))
     monkeypatch.setattr(strategy, "_relax", lambda *given: passes.append(relax(*given)))
-    bid(random_bids("inflow", 2) | {"options": options}, method="METHOD_DECOMPOSITION")
-    assert len(passes) == pass_count
+    bid(random_bids("inflow", 2), method="METHOD_DECOMPOSITION")
+    assert len(passes) == 2
+
+
+def test_a_gap_that_decomposition_cannot_reach_is_pursued_until_it_is_met():
+    request = random_bids("risk", 2) | {"method": "METHOD_DECOMPOSITION"}
+    assert bid(request).report.relative_gap > 0.002 >= bid(request, options={"relative_gap": 0.002}).report.relative_gap
+
+
+def failing_from(call_count, monkeypatch):
+    """Makes every valuation after so many fail its replay."""
+    values, valued = [], strategy.valued
+
+    def value(*given):
+        values.append(valued(*given))
+        if len(values) > call_count:
+            raise UnrunnableError("the lake runs dry")
+        return values[-1]
+
+    monkeypatch.setattr(strategy, "valued", value)
+    monkeypatch.setattr(strategy, "EFFORT", Effort(gap=1e-9))
+    return values
+
+
+def test_a_later_pass_that_fails_its_replay_leaves_the_bids_from_before_it(monkeypatch):
+    values = failing_from(1, monkeypatch)
+    reply = bid(random_bids("inflow", 2), method="METHOD_DECOMPOSITION")
+    assert len(values) > 1
+    assert [mw for curve in reply.bids.curves for mw in curve.volumes_mw] == list(values[0].orders.volumes)
+
+
+def test_no_bids_are_returned_if_none_pass_their_replay(monkeypatch):
+    failing_from(0, monkeypatch)
+    reply = CLIENT.optimize_bids(random_bids("inflow", 2) | {"method": "METHOD_DECOMPOSITION"})
+    assert not reply.HasField("bids")
+    assert "the lake runs dry" in " ".join(reply.report.warnings)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_bids_that_were_not_valued_have_no_value_bound_or_gap(method, monkeypatch):
+    def out_of_time(*given):
+        raise NoPlanError(infeasible=False)
+
+    monkeypatch.setattr(valuation, "review", out_of_time)
+    reply = CLIENT.optimize_bids(random_bids("fan", 1) | {"method": method})
+    assert (len(reply.bids.curves), reply.report.status) == (4, v1.Report.STATUS_FEASIBLE)
+    assert [name for name in ("objective_value", "bound", "relative_gap") if reply.report.HasField(name)] == []

@@ -14,7 +14,7 @@ export function bidSections(plan) {
   const labels = starts.map((time) => plan.clock.label(time));
   const range = priceRange(plan);
   const whole = offers(plan, [...starts, Date.parse(curves.at(-1).end_time)], range);
-  const prices = plan.schedules.length ? plan.expected((it) => it.price_per_mwh).slice(0, curves.length) : [0];
+  const prices = plan.schedules.length ? ofDay(plan, plan.expected((it) => it.price_per_mwh)) : [0];
   const pair = (step) => el("div", { class: "grid pair" }, curve(plan, step, labels[step], range), whole);
   const note = `Volume in MW for each step, ${curves.length} in all, linear between the prices. Selling is positive.`;
   return [
@@ -24,10 +24,17 @@ export function bidSections(plan) {
   ];
 }
 
+/** From values by step of the horizon, those of the steps that are bid for. */
+function ofDay({ reply }, values) {
+  const first = reply.step_times.indexOf(reply.bids.curves[0].start_time);
+  return values.slice(first, first + reply.bids.curves.length);
+}
+
 /** The market's floor and cap would squeeze all else into a line, so they are left out of the charts. */
-function priceRange({ reply, schedules }) {
+function priceRange(plan) {
+  const { reply, schedules } = plan;
   const inner = reply.bids.curves.flatMap((it) => it.prices_per_mwh.slice(1, -1));
-  const expected = schedules.flatMap((it) => it.price_per_mwh.slice(0, reply.bids.curves.length));
+  const expected = schedules.flatMap((it) => ofDay(plan, it.price_per_mwh));
   const prices = [expected, inner, reply.bids.curves[0].prices_per_mwh].find((list) => list.length);
   const margin = Math.max(0.1 * (highest(prices) - lowest(prices)), 5);
   return [Math.floor(lowest(prices) - margin), Math.ceil(highest(prices) + margin)];
@@ -35,7 +42,7 @@ function priceRange({ reply, schedules }) {
 
 function curve(plan, step, label, range) {
   const { prices_per_mwh: x, volumes_mw: y } = plan.reply.bids.curves[step];
-  const prices = distinct(plan.schedules.map((it) => it.price_per_mwh[step]));
+  const prices = distinct(plan.schedules.map((it) => ofDay(plan, it.price_per_mwh)[step]));
   const series = [
     { name: "Bid", x, y, colour: COLOURS.water, width: 2.5, filled: true },
     {

@@ -33,6 +33,11 @@ export function keyFigures(plan) {
     ["Value", currency, planned && whole(report.objective_value)],
     ["Value of the water left", currency, planned && left !== 0 && whole(left)],
     ["Market revenue", currency, planned && plan.schedules.length > 0 && whole(report.market_revenue)],
+    [
+      "Gain over cost-of-water bids, on unseen scenarios",
+      currency,
+      reply.holdout && whole(reply.holdout.value - reply.holdout.cost_of_water_value),
+    ],
     ["Net energy", "MWh", whole(plan.energy)],
     ["Imbalance", "MWh", reply.imbalance_mw?.length > 0 && number(imbalance(plan), 1)],
     ["Scenarios that break a limit", "", exposure && `${exposure.breaking_count} of ${exposure.scenarios.length}`],

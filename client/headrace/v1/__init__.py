@@ -41,6 +41,7 @@ from headrace.v1.scenarios_pb2 import GenerateScenariosRequest
 from headrace.v1.scenarios_pb2 import GenerateScenariosResponse
 from headrace.v1.mid_term_pb2 import HeadError
 from headrace.v1.scenarios_pb2 import History
+from headrace.v1.bids_pb2 import Holdout
 from headrace.v1.scenarios_pb2 import HoldoutErrors
 from headrace.v1.time_pb2 import Horizon
 from headrace.v1.mid_term_pb2 import InflowExposure
@@ -175,6 +176,7 @@ __all__ = [
     "GenerateScenariosResponse",
     "HeadError",
     "History",
+    "Holdout",
     "HoldoutErrors",
     "Horizon",
     "InflowExposure",

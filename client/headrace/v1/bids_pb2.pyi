@@ -43,15 +43,15 @@ class OptimizeBidsRequest(_message.Message):
         METHOD_UNSPECIFIED: OptimizeBidsRequest._Method.ValueType  # 0
         """Read as stochastic."""
         METHOD_STOCHASTIC: OptimizeBidsRequest._Method.ValueType  # 1
-        """The bids with the highest expected value over the tree: by the extensive
-        form if the request is small, and otherwise by decomposition.
+        """Staircases that are fitted to many price paths drawn around the tree's
+        scenarios, so that they also earn at prices that no scenario had.
         """
         METHOD_SCALED_FORECAST: OptimizeBidsRequest._Method.ValueType  # 2
         """Common practice, for comparison: one plan for each scaling of the mean price."""
         METHOD_EXTENSIVE_FORM: OptimizeBidsRequest._Method.ValueType  # 3
-        """Stochastic, as one program. Exact, but slow beyond small requests."""
+        """The best bids for the tree as given, as one program. Exact, but slow beyond small requests."""
         METHOD_DECOMPOSITION: OptimizeBidsRequest._Method.ValueType  # 4
-        """Stochastic, with one program for each top node of the tree."""
+        """The same, with one program for each top node of the tree."""
 
     class Method(_Method, metaclass=_MethodEnumTypeWrapper):
         """How to find the bids."""
@@ -59,15 +59,15 @@ class OptimizeBidsRequest(_message.Message):
     METHOD_UNSPECIFIED: OptimizeBidsRequest.Method.ValueType  # 0
     """Read as stochastic."""
     METHOD_STOCHASTIC: OptimizeBidsRequest.Method.ValueType  # 1
-    """The bids with the highest expected value over the tree: by the extensive
-    form if the request is small, and otherwise by decomposition.
+    """Staircases that are fitted to many price paths drawn around the tree's
+    scenarios, so that they also earn at prices that no scenario had.
     """
     METHOD_SCALED_FORECAST: OptimizeBidsRequest.Method.ValueType  # 2
     """Common practice, for comparison: one plan for each scaling of the mean price."""
     METHOD_EXTENSIVE_FORM: OptimizeBidsRequest.Method.ValueType  # 3
-    """Stochastic, as one program. Exact, but slow beyond small requests."""
+    """The best bids for the tree as given, as one program. Exact, but slow beyond small requests."""
     METHOD_DECOMPOSITION: OptimizeBidsRequest.Method.ValueType  # 4
-    """Stochastic, with one program for each top node of the tree."""
+    """The same, with one program for each top node of the tree."""
 
     WATERCOURSE_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
@@ -211,6 +211,7 @@ class OptimizeBidsResponse(_message.Message):
     STEP_TIMES_FIELD_NUMBER: _builtins.int
     BIDS_FIELD_NUMBER: _builtins.int
     SCHEDULES_FIELD_NUMBER: _builtins.int
+    HOLDOUT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def report(self) -> _results_pb2.Report: ...
     @_builtins.property
@@ -221,6 +222,10 @@ class OptimizeBidsResponse(_message.Message):
     def bids(self) -> Global___Bids: ...
     @_builtins.property
     def schedules(self) -> _containers.RepeatedCompositeFieldContainer[_results_pb2.Schedule]: ...
+    @_builtins.property
+    def holdout(self) -> Global___Holdout:
+        """From the stochastic method, for a tree with four or more different prices for the day."""
+
     def __init__(
         self,
         *,
@@ -228,14 +233,58 @@ class OptimizeBidsResponse(_message.Message):
         step_times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
         bids: Global___Bids | None = ...,
         schedules: _abc.Iterable[_results_pb2.Schedule] | None = ...,
+        holdout: Global___Holdout | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "report", b"report"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "holdout", b"holdout", "report", b"report"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "report", b"report", "schedules", b"schedules", "step_times", b"step_times"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "holdout", b"holdout", "report", b"report", "schedules", b"schedules", "step_times", b"step_times"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___OptimizeBidsResponse: _TypeAlias = OptimizeBidsResponse  # noqa: Y015
+
+@_typing.final
+class Holdout(_message.Message):
+    """What the method earns on scenarios that it has not seen. Some are held out, the
+    curves are fitted to the rest, and then cleared and scheduled in each held-out one.
+    The bids in the reply are fitted to all scenarios.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    COST_OF_WATER_VALUE_FIELD_NUMBER: _builtins.int
+    STANDARD_ERROR_FIELD_NUMBER: _builtins.int
+    value: _builtins.float
+    """The mean of their total values. Compare it with `cost_of_water_value`, and not
+    with the report, which is for other prices.
+    """
+    cost_of_water_value: _builtins.float
+    """The same for a plain staircase, which offers each unit from its cost of water."""
+    standard_error: _builtins.float
+    """Of the difference between the two. Unset with only one scenario."""
+    @_builtins.property
+    def scenarios(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those that were held out."""
+
+    def __init__(
+        self,
+        *,
+        scenarios: _abc.Iterable[_builtins.str] | None = ...,
+        value: _builtins.float = ...,
+        cost_of_water_value: _builtins.float = ...,
+        standard_error: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_standard_error", b"_standard_error", "standard_error", b"standard_error"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_standard_error", b"_standard_error", "cost_of_water_value", b"cost_of_water_value", "scenarios", b"scenarios", "standard_error", b"standard_error", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__standard_error: _TypeAlias = _typing.Literal["standard_error"]  # noqa: Y015
+    _WhichOneofArgType__standard_error: _TypeAlias = _typing.Literal["_standard_error", b"_standard_error"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__standard_error) -> _WhichOneofReturnType__standard_error | None: ...
+
+Global___Holdout: _TypeAlias = Holdout  # noqa: Y015
 
 @_typing.final
 class MarketRules(_message.Message):

@@ -75,7 +75,7 @@ class Report(_message.Message):
         STATUS_OPTIMAL: Report._Status.ValueType  # 1
         """Within the gap that was asked for."""
         STATUS_FEASIBLE: Report._Status.ValueType  # 2
-        """Usable, but a limit stopped the search before that gap."""
+        """Usable, but not shown to be within that gap."""
         STATUS_INFEASIBLE: Report._Status.ValueType  # 3
         """No plan meets the hard limits. `violations` says what would have to give."""
         STATUS_NO_SOLUTION: Report._Status.ValueType  # 4
@@ -88,7 +88,7 @@ class Report(_message.Message):
     STATUS_OPTIMAL: Report.Status.ValueType  # 1
     """Within the gap that was asked for."""
     STATUS_FEASIBLE: Report.Status.ValueType  # 2
-    """Usable, but a limit stopped the search before that gap."""
+    """Usable, but not shown to be within that gap."""
     STATUS_INFEASIBLE: Report.Status.ValueType  # 3
     """No plan meets the hard limits. `violations` says what would have to give."""
     STATUS_NO_SOLUTION: Report.Status.ValueType  # 4

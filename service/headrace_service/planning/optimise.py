@@ -1,6 +1,7 @@
 """From a case and its market to a plan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -37,6 +38,16 @@ class NoPlanError(Exception):
     def __init__(self, infeasible: bool) -> None:
         super().__init__(infeasible)
         self.infeasible = infeasible
+
+
+@contextmanager
+def unless_time_runs_out() -> Iterator[None]:
+    """Gives up the work within if it finds no plan, but not if there is none."""
+    try:
+        yield
+    except NoPlanError as error:
+        if error.infeasible:
+            raise
 
 
 @dataclass(frozen=True)

@@ -38,8 +38,13 @@ def fractional(form: Form, values: Floats) -> Ints:
     return np.flatnonzero(form.integer & (np.abs(values - np.round(values)) > WHOLE))
 
 
-def dive(form: Form, relaxed: Solution, solver: Solver, budget: Budget, share: float = 1 / 6) -> Incumbent | None:
-    """`relaxed` is the optimum of `form` as a linear program. Each move rounds `share` of what is fractional."""
+def dive(
+    form: Form, relaxed: Solution, solver: Solver, budget: Budget, share: float = 1 / 6, least: int = 1
+) -> Incumbent | None:
+    """`relaxed` is the optimum of `form` as a linear program.
+
+    Each move rounds `share` of what is fractional, and at `least` so many.
+    """
     pressure, current, solution = Pressure(form, relaxed), form, relaxed
     while solution:
         loose = fractional(form, solution.values)
@@ -51,7 +56,9 @@ def dive(form: Form, relaxed: Solution, solver: Solver, budget: Budget, share: f
             current = replace(current, gain=pressure.gain())
             solution = solver.solve(current, budget)
         elif loose.size:
-            current, solution = round_some(current, solution.values, int(len(loose) * share), solver, budget)
+            current, solution = round_some(
+                current, solution.values, max(int(len(loose) * share), least), solver, budget
+            )
         else:
             whole = np.flatnonzero(form.integer)
             settled = form.fixed(whole, np.round(solution.values[whole]))

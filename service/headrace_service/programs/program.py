@@ -62,6 +62,11 @@ class Form:
     def with_gain(self, columns: Ints, gain: Numbers) -> "Form":
         return replace(self, gain=_patched(self.gain, columns, gain))
 
+    def freed(self, rows: Ints) -> "Form":
+        """Without those rows' bounds."""
+        lower, upper = _patched(self.row_lower, rows, -np.inf), _patched(self.row_upper, rows, np.inf)
+        return replace(self, row_lower=lower, row_upper=upper)
+
     def shifted(self, rows: Ints, amount: Numbers) -> "Form":
         """With both bounds of the rows moved by `amount`."""
         lower = _patched(self.row_lower, rows, self.row_lower[rows] + amount)

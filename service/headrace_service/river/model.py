@@ -1,6 +1,7 @@
 """The river as one program. Every call starts from this, and adds only its market."""
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from headrace_service.domain.base import MM3_PER_M3S_HOUR, Floats
 from headrace_service.domain.case import Case
 from headrace_service.domain.limits import StepLimit
 from headrace_service.domain.network import Machine
+from headrace_service.domain.outlook import Outlook
 from headrace_service.domain.watercourse import Quantity
 from headrace_service.programs.linear import Linear
 from headrace_service.programs.program import Form, Program
@@ -23,6 +25,7 @@ from headrace_service.river.head import Around, Heads
 from headrace_service.river.ledger import Ledger
 from headrace_service.river.objective import FAINT, Weighing, value_end_water, weigh_scenarios
 from headrace_service.river.reservoirs import add_store, balance_water
+from headrace_service.river.slots import Slots
 from headrace_service.river.valuation import end_value_planes, energy_content, stored_water
 from headrace_service.river.waterways import add_waterways, spill_only_when_full
 
@@ -72,6 +75,13 @@ class RiverModel:
         self.ledger.program.earn(-self.steering)
         form = self.ledger.program.compile()
         return replace(form, dual_guess=self._guess_duals(len(form.row_lower))) if money else form
+
+    def under(self, outlook: Outlook) -> "RiverModel":
+        """For reading a solution of this program, with its gains and inflows set to an outlook of the same shape."""
+        model = copy(self)
+        model.case = self.case.under(outlook)
+        model.slots = Slots(model.case)
+        return model
 
     def _guess_duals(self, row_count: int) -> Floats:
         """Water keeps its end value throughout. Without one, it is worth its energy at the mean price."""

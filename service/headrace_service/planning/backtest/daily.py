@@ -1,6 +1,7 @@
 """The daily backtest: water values, scenarios, bids, clearing and allocation, day after day."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,10 @@ class Daily:
         if strategy < len(self.plan.strategies):
             scenarios = self.scenarios(self.plan.strategies[strategy], day)
             request = self.bids_request(self.plan.strategies[strategy], before, day, value, scenarios)
-            offered, price = caller.call(bids.solve, request).bids, self.setting.happenings.price.over(day)
+            offered, price = (
+                caller.call(partial(bids.solve, valuing=False), request).bids,
+                self.setting.happenings.price.over(day),
+            )
             outside = int(((price < scenarios.prices.min(axis=0)) | (price > scenarios.prices.max(axis=0))).sum())
         cleared = self._allocation_request(before.state, day, value, offered)
         ran = caller.call(allocation.solve, cleared)

@@ -2,23 +2,20 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from headrace_service.domain.base import Floats, Ints
 from headrace_service.domain.case import Case
 from headrace_service.planning.bids.auction import Auction
-from headrace_service.planning.bids.extremes import extreme_case, keep_load
-from headrace_service.planning.delivery import deliver
-from headrace_service.planning.optimise import Effort, NoPlanError, Optimum, follow_head, search_model, solver_for
-from headrace_service.planning.review import Reviewed, review
+from headrace_service.planning.bids.extremes import keep_load, spike_case
+from headrace_service.planning.bids.valuation import Delivery, deliver_sold, settle
+from headrace_service.planning.optimise import Effort, NoPlanError, Optimum, search_model, solver_for
 from headrace_service.programs.budget import Budget
 from headrace_service.programs.dive import fractional, round_some
-from headrace_service.programs.linear import Linear, Matrix, applied
+from headrace_service.programs.linear import Matrix, applied
 from headrace_service.programs.program import Ending, Form, Solution
 from headrace_service.programs.search import is_small
-from headrace_service.river.accounts import Sold
 from headrace_service.river.model import RiverModel
 
 # The pull towards the curves is a parabola in straight pieces, which end at these shares of the capacity.
@@ -33,15 +30,6 @@ class Response:
     value: float
     # How many on/off values are fractional.
     loose: int = 0
-
-
-@dataclass(frozen=True, eq=False)
-class Delivery:
-    """How a branch runs under given bids. `value` is its program's."""
-
-    reviewed: list[Reviewed]
-    sold: list[Sold]
-    value: float
 
 
 class Seller:
@@ -111,18 +99,13 @@ class Branch(Seller):
         self.exposure = auction.exposure(case.outlook)
         self.clearing, self.mass = self.exposure.clearing, np.maximum(self.exposure.mass, 1e-9)
         super().__init__(auction, case, len(self.mass))
-        self.rows = self._deliver(self.pull, self.model)
+        self.rows = deliver_sold(auction.desk, self.exposure, self.pull, self.model)
         self.form = self.model.compile()
 
     def run(self, volumes: Floats, effort: Effort, budget: Budget) -> Delivery:
         """Clears the orders, and schedules what they commit it to with units on or off."""
         committed, desk = applied(self.clearing, volumes), self.auction.desk
-        linear = self._schedule(committed, effort, budget)
-        own = replace(linear, solver=solver_for(desk.case)) if desk.case.network.follows_head else linear
-        found = follow_head(own, partial(self._deliver, Linear.of(committed)), effort, budget)
-        penalties = (desk.penalties.shortfall, desk.penalties.surplus)
-        sold = [Sold(desk.committed(committed[places]), *penalties) for places in self.exposure.places]
-        return Delivery(review(found, sold), sold, linear.best.objective)
+        return settle(desk, self.exposure, committed, self._schedule(committed, effort, budget), effort, budget)
 
     def _schedule(self, committed: Floats, effort: Effort, budget: Budget) -> Optimum[Ints]:
         """Keeps the on/off choices that the orders were fitted to, unless it is small enough to choose exactly."""
@@ -135,10 +118,6 @@ class Branch(Seller):
                 return within(self.chosen)
         return within(self.form)
 
-    def _deliver(self, committed: Linear, model: RiverModel) -> Ints:
-        self.auction.desk.deliver_load(model)
-        return deliver(model, self.auction.desk.penalties, committed, self.exposure.cells, self.exposure.payers)
-
 
 class Spike(Seller):
     """A day that clears at the cap throughout. It earns nothing, but must be able to deliver what is offered."""
@@ -146,7 +125,7 @@ class Spike(Seller):
     def __init__(self, auction: Auction) -> None:
         desk = auction.desk
         self.clearing, self.mass = auction.at_cap, desk.case.steps.hours[desk.day]
-        super().__init__(auction, extreme_case(desk, 0.0, wet=True), len(desk.day))
+        super().__init__(auction, spike_case(desk, 0.0), len(desk.day))
         keep_load(desk, self.model)
         program = self.model.ledger.program
         made, unused = self.model.net_power[desk.day], program.add_columns("unused", len(desk.day))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,11 +31,18 @@ class Desk:
     block_periods: Sequence[tuple[int, int]]
     max_block_share: float | None
     may_overcommit: bool
+    # By reservoir and step, the inflow on which a spike must be deliverable.
+    sure_inflow: Floats
 
     @property
     def hours(self) -> Floats:
         """Of the day's steps."""
         return self.case.steps.hours[self.day]
+
+    @cached_property
+    def inflows(self) -> Floats:
+        """By scenario, reservoir and step of the horizon."""
+        return self.case.outlook.inflow[:, self.case.outlook.paths].transpose(1, 0, 2)
 
     def capacity(self, sign: int) -> float:
         """Of the units for +1, and of the pumps for -1."""

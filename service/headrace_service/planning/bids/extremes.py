@@ -9,8 +9,9 @@ from headrace_service.domain.base import Floats
 from headrace_service.domain.case import Case
 from headrace_service.domain.outlook import Outlook
 from headrace_service.planning.bids.desk import Desk
-from headrace_service.planning.optimise import Effort, NoPlanError, optimise
+from headrace_service.planning.optimise import Effort, optimise, solver_for, unless_time_runs_out
 from headrace_service.programs.budget import Budget
+from headrace_service.programs.program import Ending
 from headrace_service.river.model import RiverModel
 from headrace_service.river.plan import Plan
 
@@ -19,15 +20,33 @@ _EFFORT = Effort(gap=1e-2, thorough=False)
 _PRIORITY = 20.0
 
 
-def extreme_case(desk: Desk, price: float, *, wet: bool) -> Case:
-    """The wettest or the driest scenario, with one price for all of the day."""
-    case, outlook = desk.case, desk.case.outlook
+def _extreme_case(desk: Desk, price: float, inflow: Floats) -> Case:
+    """With one price for all of the day."""
+    prices = desk.case.outlook.mean().price
+    prices[desk.day] = price
+    options = desk.case.options.model_copy(update={"relative_gap": None})
+    return replace(desk.case, outlook=Outlook.certain("extreme", prices, inflow), options=options)
+
+
+def spike_case(desk: Desk, price: float) -> Case:
+    return _extreme_case(desk, price, desk.sure_inflow)
+
+
+def with_sure_inflow(desk: Desk, budget: Budget) -> Desk:
+    """Each step's least inflow in any scenario. If no plan keeps the hard limits on that, the driest scenario's."""
+    least = replace(desk, sure_inflow=desk.inflows.min(axis=0))
+    if (desk.inflows == least.sure_inflow).all(axis=(1, 2)).any():
+        return least
+    form = RiverModel(spike_case(least, 0.0)).compile()
+    if solver_for(desk.case, looping=True).solve(form, budget).ending is not Ending.INFEASIBLE:
+        return least
+    return replace(desk, sure_inflow=desk.inflows[_water(desk).argmin()])
+
+
+def _water(desk: Desk) -> Floats:
+    """By scenario, the inflow until the day ends."""
     end = desk.day[-1] + 1
-    water = outlook.inflow[:, outlook.paths[:, :end]].sum(axis=0) @ case.steps.hours[:end]
-    cells = outlook.paths[np.argmax(water) if wet else np.argmin(water)]
-    prices = np.where(np.isin(np.arange(len(cells)), desk.day), price, outlook.price[cells])
-    options = case.options.model_copy(update={"relative_gap": None})
-    return replace(case, outlook=Outlook.certain("extreme", prices, outlook.inflow[:, cells]), options=options)
+    return np.asarray(desk.inflows[..., :end].sum(axis=1) @ desk.case.steps.hours[:end])
 
 
 def net_power(desk: Desk, plan: Plan) -> Floats:
@@ -61,18 +80,15 @@ def keep_load(desk: Desk, model: RiverModel) -> None:
         program.earn(-2 * _PRIORITY * _dearest_power(desk, model) * model.slots.hours[steps] * (over + under))
 
 
-def in_a_spike(desk: Desk, offered: Floats, budget: Budget, *, wet: bool) -> Floats:
+def in_a_spike(desk: Desk, offered: Floats, budget: Budget) -> Floats:
     """Net power of a schedule that comes as near to `offered` as it can, and then makes the most."""
-    case = extreme_case(desk, max(desk.rules.max_price_per_mwh, 1.0), wet=wet)
+    case = spike_case(desk, max(desk.rules.max_price_per_mwh, 1.0))
     return net_power(desk, optimise(case, partial(_hold_to, desk, offered, 1), _EFFORT, budget).plan)
 
 
 def in_a_glut(desk: Desk, most: Floats, budget: Budget) -> Floats:
     """Net power at the lowest price, which as far as it can stays within `most`. No power if that plan is not found."""
-    try:
-        case = extreme_case(desk, desk.rules.min_price_per_mwh, wet=True)
+    with unless_time_runs_out():
+        case = _extreme_case(desk, desk.rules.min_price_per_mwh, desk.inflows[_water(desk).argmax()])
         return net_power(desk, optimise(case, partial(_hold_to, desk, most, -1), _EFFORT, budget).plan)
-    except NoPlanError as error:
-        if error.infeasible:
-            raise
-        return np.zeros(len(desk.day))
+    return np.zeros(len(desk.day))

@@ -1,0 +1,123 @@
+"""The default bids: staircases that are fitted to earn on prices beyond the scenarios given."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from headrace_service.domain.base import Floats
+from headrace_service.domain.clearing import accepts
+from headrace_service.planning.bids.auction import Block
+from headrace_service.planning.bids.desk import Desk
+from headrace_service.planning.bids.finishing import Orders, finish_staircase
+from headrace_service.planning.bids.guard import find_guard
+from headrace_service.planning.bids.holdout import as_fan, split_scenarios, value_held_out
+from headrace_service.planning.bids.learning import Learner
+from headrace_service.planning.bids.merit import MeritOrder
+from headrace_service.planning.bids.price_points import open_auction
+from headrace_service.planning.bids.resampling import Resampler
+from headrace_service.planning.bids.staircase import Staircase, as_curves
+from headrace_service.planning.bids.strategy import BY_MERIT, OnBest, best_volumes
+from headrace_service.planning.bids.valuation import Candidate, Valuer
+from headrace_service.planning.optimise import solver_for, unless_time_runs_out
+from headrace_service.planning.reports import Failure
+from headrace_service.programs.budget import Budget
+from headrace_service.river.objective import risk_weights
+
+_HURRIED = "Time ran short, so the curves were fitted to fewer price paths than usual. Raise options.time_limit."
+_NO_HOLDOUT = "The bids could not be valued on held-out scenarios in the time left. Raise options.time_limit."
+
+# Each block with its MW.
+Blocks = Sequence[tuple[Block, float]]
+
+
+class StochasticBids:
+    def __init__(self, desk: Desk, given: Floats, merit: MeritOrder, on_best: OnBest, budget: Budget) -> None:
+        self.desk, self.given, self.on_best, self.budget = desk, given, on_best, budget
+        self.merit, self.split, prices = merit, split_scenarios(desk), desk.prices(desk.case.outlook)
+        self.valuer = Valuer(merit.program)
+        self.guard = find_guard(
+            desk, merit, merit.volumes(prices.min(axis=0)), merit.volumes(prices.max(axis=0)), budget
+        )
+        self.plain = self._orders(Staircase.of(merit), ())
+        on_best(Candidate(self.plain).warned(BY_MERIT))
+
+    def curves(self) -> Orders:
+        """With no blocks, and not valued."""
+        return self._fit((), self.budget)[1]
+
+    def run(self) -> Candidate:
+        """Blocks are offered only if they earn more than curves alone: on the held-out scenarios, if there are any."""
+        best = self._bid((), self.budget.share(0.4) if self.desk.block_periods else self.budget, self.on_best)
+        with suppress(*Failure):
+            if self.desk.block_periods and best.runs and (blocks := self._choose_blocks(self.budget.share(0.5))):
+                other = self._bid(blocks, self.budget, lambda _: None)
+                held = best.holdout and other.holdout and (best.holdout.value, other.holdout.value)
+                without, within = held or (best.value, other.value)
+                best = other if other.runs and within > without else best
+        return best
+
+    def _bid(self, blocks: Blocks, budget: Budget, on_best: OnBest) -> Candidate:
+        budget.tell("optimising the bids")
+        trial, final = self._fit(blocks, fitting := budget.share(0.4))
+        on_best(best := Candidate(final).warned(_HURRIED) if fitting.spent else Candidate(final))
+        budget.tell("valuing the bids")
+        with unless_time_runs_out():
+            on_best(best := self.valuer.on_tree(best.orders, budget))
+        if best.runs and self.split.tested:
+            budget.tell("valuing the bids", gap=best.gap)
+            with suppress(*Failure):
+                return replace(best, holdout=value_held_out(self.valuer, self.split, trial, self.plain, budget))
+            return best.warned(_NO_HOLDOUT)
+        return best
+
+    def _fit(self, blocks: Blocks, budget: Budget) -> tuple[Orders, Orders]:
+        """The orders before the held-out scenarios are let in, and after."""
+        random = np.random.default_rng(self.desk.case.options.seed)
+        training, held_out = self._weighed(self.split.training, self.split.held_out)
+        share, resampler = float(held_out.sum()), Resampler(self.desk, training, random)
+        learner = Learner(self.merit, resampler, partial(self._sold, blocks))
+        learner.learn(resampler, training, 1 - share, budget)
+        trial = self._orders(learner.staircase(), blocks)
+        if not share:
+            return trial, trial
+        learner.learn(Resampler(self.desk, training + held_out, random), held_out, share, budget)
+        return trial, self._orders(learner.staircase(), blocks)
+
+    def _weighed(self, training: Floats, held_out: Floats) -> tuple[Floats, Floats]:
+        """With risk aversion, the scenarios that would earn the least get its weights."""
+        case, chances = self.desk.case, training + held_out
+        if not case.risk.weight:
+            return training, held_out
+        solver, outcomes = solver_for(case, looping=True), zip(case.outlook.paths, self.desk.inflows, strict=True)
+        values = [
+            self.merit.program.dispatch(case.outlook.price[at], it, None, solver, self.budget).value
+            for at, it in outcomes
+        ]
+        weights = 0.99 * risk_weights(np.array(values), chances, case.risk) + 0.01 * chances
+        return weights * (training > 0), weights * (held_out > 0)
+
+    def _choose_blocks(self, budget: Budget) -> Blocks:
+        """Those of the bids that are best for the training scenarios."""
+        desk = replace(self.desk, case=self.desk.case.under(as_fan(self.desk.case.outlook, self.split.training)))
+        auction = open_auction(desk, self.given, self.merit)
+        if not auction.blocks:
+            return ()
+        volumes = best_volumes(auction, self.merit.guess(auction.prices, len(auction.blocks)), budget.unwatched())
+        chosen = zip(auction.blocks, volumes[auction.starts[-1] :].tolist(), strict=True)
+        return [(block, mw) for block, mw in chosen if mw >= desk.rules.volume_tick_mw]
+
+    def _sold(self, blocks: Blocks, prices: Floats) -> Floats:
+        sold = np.zeros_like(prices)
+        for block, mw in blocks:
+            within = slice(block.first, block.end)
+            sold[:, within] += (
+                mw * accepts(np.average(prices[:, within], 1, self.desk.hours[within]), block.price)[:, None]
+            )
+        return sold
+
+    def _orders(self, staircase: Staircase, blocks: Blocks) -> Orders:
+        auction, curves = as_curves(self.desk, staircase, self.given, [block for block, _ in blocks])
+        return finish_staircase(auction, np.append(curves, [mw for _, mw in blocks]), self.guard)
