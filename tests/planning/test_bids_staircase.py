@@ -13,7 +13,7 @@ from headrace_service.planning.bids.stochastic import StochasticBids
 from headrace_service.programs.budget import Budget
 from tests.planning.exchange import bid, clear
 from tests.planning.rivers import CLIENT, OPTIMAL, at, forecast, limit, node, on_tree, one_lake, spillway, unit
-from tests.planning.test_bids import METHODS, allocate, around, fan, with_blocks
+from tests.planning.test_bids import METHODS, UNEVEN, allocate, around, fan, with_blocks
 
 # Water costs 40 a MWh up to the best point, and 60 from there on.
 BENT = ((40, 30), (80, 72), (100, 84))
@@ -73,7 +73,7 @@ def test_inflow_that_cannot_be_stored_is_offered_from_about_zero(most):
     assert list(clear(reply.bids, -3)) == [0] * 6
     for price in (3, 20, 35):
         ran = allocate(request, reply.bids, price, Lake=50)
-        assert sum(ran.committed_mw) == pytest.approx(6 * 45, abs=3)
+        assert 6 * 45 - 3 <= sum(ran.committed_mw) <= (7 if most else 6) * 45  # A lake leaves the hours open.
         assert max(ran.schedule.waterways["Spill"].flow_m3s) <= 3
 
 
@@ -182,3 +182,41 @@ def test_blocks_are_left_out_where_they_earn_nothing():
     request = with_blocks()
     request["watercourse"]["plants"][0]["units"][0]["start_cost"] = 0
     assert not bid(request).bids.blocks
+
+
+DAYS = around([20, 28, 35, 42, 50, 56, 63, 70], 24)
+
+
+@pytest.mark.parametrize(
+    ("fields", "stored", "share"),
+    [
+        ({"volume": 1.5}, 15_000, 0.95),
+        ({"volume": 1.5, "allow_overcommitment": True}, 15_000, 0.6),
+        ({"volume": 9, "production_targets": [{"id": "Deal", "energy_mwh": 1000}]}, 90_000, 0.8),
+    ],
+    ids=["scarce water", "overcommitted", "a production target"],
+)
+def test_where_the_hours_share_a_total_it_earns_most_of_what_the_best_bids_do(fields, stored, share):
+    default, best = (
+        bid(fan(*DAYS, **fields), method=it).report for it in ("METHOD_STOCHASTIC", "METHOD_EXTENSIVE_FORM")
+    )
+    assert default.objective_value - stored >= share * (best.objective_value - stored) > 0
+
+
+def test_a_unit_that_is_out_lends_no_volumes_to_the_stairs():
+    units = [unit("G1", ((80, 70), (100, 90))), unit("G2", ((10, 8), (30, 25), (75, 60)))]
+    river = {"limits": [limit("Repair", ["G2"], "flow", max=0)]}
+    curves = bid(fan(*around([20, 35, 50, 70], 3), units=units, volume=0.9, river=river)).bids.curves
+    assert [mw for curve in curves for mw in curve.volumes_mw if 0 < mw < 70] == []
+
+
+def test_a_scenario_with_no_chance_holds_nothing_back():
+    nodes = [node("Sure", "", 1, [50], Lake=100), node("Never", "", 0, [50], Lake=0)]
+    assert list(clear(CLIENT.optimize_bids(on_tree(one_lake([0], volume=0), nodes)).bids, 50)) == [90]
+
+
+def test_a_shared_power_limit_is_offered_whole_and_with_no_warning():
+    river = {"limits": [limit("Line", ["Plant"], "power", max=50)]}
+    reply = bid(fan(*around([20, 35, 50, 70], 3), units=[unit("G1", UNEVEN), unit("G2", UNEVEN)], river=river))
+    assert set(clear(reply.bids, 200)) == {50}
+    assert [it for it in reply.report.warnings if "price point" in it] == []

@@ -71,7 +71,7 @@ def add_fleet(ledger: Ledger, machines: list[Machine], points: Points, pinned: I
     idles = (points.discharge == 0).all(axis=1)
     whole = case.on_off and (pinned is not None or not idles[0] or _must_be_on_or_off(lead, case))
     # A unit that is out of service cannot idle either, or it would hold reserves.
-    out = _out_of_service(ledger, lead) & (whole or not case.on_off)
+    out = out_of_service(case, lead)[ledger.slots.step] & (whole or not case.on_off)
     barred = out & (ledger.elastic is None)
     weights = [program.add_columns(f"{lead.id} point", count, upper=np.where(barred & it, 0, size)) for it in idles]
     if ledger.elastic is not None and idles[0] and out.any():
@@ -102,12 +102,13 @@ def _must_be_on_or_off(machine: Machine, case: Case) -> bool:
     return bool(machine.spec.minds_switching or markets_of(machine, case) or case.network.opposed(machine))
 
 
-def _out_of_service(ledger: Ledger, machine: Machine) -> Bools:
-    out = np.zeros(ledger.case.steps.count, dtype=bool)
-    for limit in ledger.case.limits:
+def out_of_service(case: Case, machine: Machine) -> Bools:
+    """By step."""
+    out = np.zeros(case.steps.count, dtype=bool)
+    for limit in case.limits:
         if limit.hard and machine.id in limit.members:
             out |= limit.highest <= 0
-    return out[ledger.slots.step]
+    return out
 
 
 def _stay_on_curve(ledger: Ledger, fleet: Fleet, points: Points) -> None:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from headrace_service.domain.base import Floats, Ints
+from headrace_service.domain.base import Bools, Floats, Ints
 from headrace_service.domain.case import Case
 from headrace_service.domain.clearing import Penalties
 from headrace_service.domain.orders import MarketRules
@@ -43,6 +43,17 @@ class Desk:
     def inflows(self) -> Floats:
         """By scenario, reservoir and step of the horizon."""
         return self.case.outlook.inflow[:, self.case.outlook.paths].transpose(1, 0, 2)
+
+    @cached_property
+    def possible(self) -> Bools:
+        """Which scenarios have a chance."""
+        return self.case.outlook.node_probability[self.case.outlook.leaves] > 0
+
+    @cached_property
+    def price_range(self) -> tuple[Floats, Floats]:
+        """By step of the day, the lowest and the highest price in those."""
+        prices = self.prices(self.case.outlook)[self.possible]
+        return prices.min(axis=0), prices.max(axis=0)
 
     def capacity(self, sign: int) -> float:
         """Of the units for +1, and of the pumps for -1."""

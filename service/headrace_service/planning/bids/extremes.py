@@ -21,9 +21,9 @@ _PRIORITY = 20.0
 
 
 def _extreme_case(desk: Desk, price: float, inflow: Floats) -> Case:
-    """With one price for all of the day."""
+    """With one price for all of the day. A trace of the expected price puts what must be run in the dearest steps."""
     prices = desk.case.outlook.mean().price
-    prices[desk.day] = price
+    prices[desk.day] = price + 1e-3 * prices[desk.day]
     options = desk.case.options.model_copy(update={"relative_gap": None})
     return replace(desk.case, outlook=Outlook.certain("extreme", prices, inflow), options=options)
 
@@ -34,19 +34,20 @@ def spike_case(desk: Desk, price: float) -> Case:
 
 def with_sure_inflow(desk: Desk, budget: Budget) -> Desk:
     """Each step's least inflow in any scenario. If no plan keeps the hard limits on that, the driest scenario's."""
-    least = replace(desk, sure_inflow=desk.inflows.min(axis=0))
-    if (desk.inflows == least.sure_inflow).all(axis=(1, 2)).any():
+    inflows = desk.inflows[desk.possible]
+    least = replace(desk, sure_inflow=inflows.min(axis=0))
+    if (inflows == least.sure_inflow).all(axis=(1, 2)).any():
         return least
     form = RiverModel(spike_case(least, 0.0)).compile()
     if solver_for(desk.case, looping=True).solve(form, budget).ending is not Ending.INFEASIBLE:
         return least
-    return replace(desk, sure_inflow=desk.inflows[_water(desk).argmin()])
+    return replace(desk, sure_inflow=inflows[_water(desk, inflows).argmin()])
 
 
-def _water(desk: Desk) -> Floats:
+def _water(desk: Desk, inflows: Floats) -> Floats:
     """By scenario, the inflow until the day ends."""
     end = desk.day[-1] + 1
-    return np.asarray(desk.inflows[..., :end].sum(axis=1) @ desk.case.steps.hours[:end])
+    return np.asarray(inflows[..., :end].sum(axis=1) @ desk.case.steps.hours[:end])
 
 
 def net_power(desk: Desk, plan: Plan) -> Floats:
@@ -88,7 +89,8 @@ def in_a_spike(desk: Desk, offered: Floats, budget: Budget) -> Floats:
 
 def in_a_glut(desk: Desk, most: Floats, budget: Budget) -> Floats:
     """Net power at the lowest price, which as far as it can stays within `most`. No power if that plan is not found."""
+    inflows = desk.inflows[desk.possible]
     with unless_time_runs_out():
-        case = _extreme_case(desk, desk.rules.min_price_per_mwh, desk.inflows[_water(desk).argmax()])
+        case = _extreme_case(desk, desk.rules.min_price_per_mwh, inflows[_water(desk, inflows).argmax()])
         return net_power(desk, optimise(case, partial(_hold_to, desk, most, -1), _EFFORT, budget).plan)
     return np.zeros(len(desk.day))

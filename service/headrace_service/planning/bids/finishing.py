@@ -1,6 +1,6 @@
 """From volumes to orders that are safe at any price and that the exchange accepts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,13 @@ class Orders:
     auction: Auction
     volumes: Floats
     warnings: list[str]
+
+    def without_flat_points(self) -> "Orders":
+        """Without those that have the same volume as both their neighbours."""
+        auction, curves = self.auction, self.auction.curves(self.volumes)
+        kept = [np.concatenate([[True], it[:-2] < it[2:], [True]]) for it in curves]
+        fewer = replace(auction, prices=[prices[own] for prices, own in zip(auction.prices, kept, strict=True)])
+        return Orders(fewer, self.volumes[np.concatenate([*kept, np.ones(len(auction.blocks), bool)])], self.warnings)
 
     def as_bids(self) -> Bids:
         auction, day = self.auction, self.auction.desk.day
@@ -56,10 +63,9 @@ def finish_optimum(
 
 
 def finish_staircase(auction: Auction, volumes: Floats, guard: Guard) -> Orders:
-    cleared = auction.desk.prices(auction.desk.case.outlook)
     marks = [
         np.clip([np.searchsorted(points, low, "right") - 1, np.searchsorted(points, high)], 0, len(points) - 1)
-        for points, low, high in zip(auction.prices, cleared.min(axis=0), cleared.max(axis=0), strict=True)
+        for points, low, high in zip(auction.prices, *auction.desk.price_range, strict=True)
     ]
     return _guarded(auction, _rounded(auction, volumes), marks, guard)
 
@@ -79,7 +85,7 @@ def _rounded(auction: Auction, volumes: Floats) -> Floats:
 def _guarded(auction: Auction, volumes: Floats, marks: list[Ints], guard: Guard) -> Orders:
     """Beyond its first and last mark, a curve goes out to the least and the most that can be run, and no further."""
     desk, tick = auction.desk, auction.desk.rules.volume_tick_mw
-    allowed = np.full(len(desk.day), desk.capacity(1)) if desk.may_overcommit else guard.day_long
+    allowed = guard.ceiling(desk)
     _cut_blocks(auction, volumes, _down_to_tick(auction, allowed + desk.capacity(-1)))
     blocks, least = applied(auction.block_cover, volumes), -_down_to_tick(auction, -guard.least)
     ceilings = _down_to_tick(auction, allowed - blocks)

@@ -20,9 +20,13 @@ class Guard:
     day_long: Floats
     one_step: Floats
 
+    def ceiling(self, desk: Desk) -> Floats:
+        """The most that may be offered at all."""
+        return np.full(len(desk.day), desk.capacity(1)) if desk.may_overcommit else self.day_long
+
     def warnings(self, desk: Desk, offered: Floats) -> list[str]:
         """`offered` is what the bids sell at the cap."""
-        found, margin = [], 0.05 * desk.capacity(1)
+        found, margin = [], max(0.05 * desk.capacity(1), desk.rules.volume_tick_mw)
         if (np.minimum(self.day_long, self.one_step) - offered > margin).any():
             found.append(
                 "Some curves offer less at the highest price than the river could deliver, as scenarios lie above "
@@ -50,7 +54,7 @@ def find_guard(desk: Desk, merit: MeritOrder, lowest: Floats, highest: Floats, b
 
 def _in_one_step(desk: Desk, merit: MeritOrder) -> Floats:
     """The capacity of the units that can run for one step alone, or that pay at the dearest scenario's price."""
-    most, dearest = np.zeros(len(desk.day)), desk.prices(desk.case.outlook).max(axis=0)
+    most, dearest = np.zeros(len(desk.day)), desk.price_range[1]
     pays = (merit.break_evens < dearest) & (merit.slices_mw > 0)
     must_run = merit.slices.must_run[:, merit.program.hours.of_step]
     for number, machine in enumerate(desk.case.network.machines.values()):

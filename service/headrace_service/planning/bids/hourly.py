@@ -31,10 +31,14 @@ _FEW_STEPS = 48
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """By hour of the day: net power, and for each plant and pump the value that one Mm3 loses by passing it."""
+    """By hour of the day: net power, and for each plant and pump the value that one Mm3 loses by passing it.
+
+    `target_costs` are by machine: what each MWh costs the production targets, negative where it helps to meet one.
+    """
 
     power: Floats
     water_costs: Floats
+    target_costs: Floats
     value: float
 
 
@@ -111,6 +115,7 @@ class HourlyProgram:
         self.desk.deliver_load(model)
         self.rows = deliver(model, self.desk.penalties, Linear.of(np.zeros(len(hours.day))), hours.day)
         self.form, self._passing = model.compile(), _passing(model)
+        self._targets = np.array([row for it in model.bounds if it.kind == "target" for row in it.rows], dtype=np.int64)
 
     def form_for(self, price: Floats, inflow: Floats, sold: Floats | None) -> Form:
         """`price` and `inflow` are by step of the horizon, and `sold` of the day. Without it, all sells freely."""
@@ -122,7 +127,19 @@ class HourlyProgram:
             raise NoPlanError(infeasible=solution.ending is Ending.INFEASIBLE)
         power = sum((_on_curve(it, solution.values) for it in self.model.fleets), np.zeros(self.model.slots.count))
         costs = applied(self._passing, self._water_values(solution).ravel()).reshape(-1, self.model.slots.count)
-        return Dispatch(power[self.hours.day], costs[:, self.hours.day], solution.objective)
+        day = self.hours.day
+        return Dispatch(power[day], costs[:, day], self._target_costs(solution)[:, day], solution.objective)
+
+    def _target_costs(self, solution: Solution) -> Floats:
+        """The targets' duals, as they fall on each machine at full load."""
+        model, names = self.model, list(self.model.case.network.machines)
+        costs = np.zeros((len(names), model.slots.count))
+        if self._targets.size and solution.duals is not None:
+            charged = np.asarray(solution.duals[self._targets] @ self.form.matrix[self._targets])
+            for fleet in model.fleets:
+                mwh = fleet.lead.sign * fleet.lead.max_power_mw * model.slots.hours
+                costs[[names.index(it.id) for it in fleet.machines]] = charged[fleet.weights[-1].columns] / mwh
+        return costs
 
     def _water_values(self, solution: Solution) -> Floats:
         """By reservoir and hour, and last as the horizon ends: the slopes of the cut that binds there."""
@@ -151,7 +168,9 @@ def _passing(model: RiverModel) -> Matrix:
             np.array([[name == it for name in model.stores]], dtype=np.float64)
             for it in (route.source, route.destination)
         )
-        rows.append(sparse.kron(at_source, sparse.eye_array(count, count + 1)) - sparse.kron(at_end, arriving))
+        rows.append(
+            sparse.kron(at_source, sparse.eye_array(count, count + 1)) - sparse.kron(at_end, sparse.csr_array(arriving))
+        )
     return sparse.csr_array(sparse.vstack(rows))
 
 

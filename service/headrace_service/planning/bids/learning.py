@@ -1,7 +1,7 @@
 """Fits staircases to resampled price paths, by stochastic approximation.
 
-The first paths sell freely. On a river of ponds, later ones must deliver what the staircases so far would sell, so their
-water values show what those bids do to the ponds. All paths' marginal costs go into one regression.
+The first paths sell freely. On a river of ponds, later ones must deliver what the staircases so far would sell, so
+their water values show what those bids do to the ponds. All paths' marginal costs go into one regression.
 """
 
 import math
@@ -11,6 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from headrace_service.domain.base import Floats
+from headrace_service.planning.bids.guard import Guard
 from headrace_service.planning.bids.hourly import Dispatch
 from headrace_service.planning.bids.marginal import MarginalCosts
 from headrace_service.planning.bids.merit import MeritOrder
@@ -21,7 +22,7 @@ from headrace_service.planning.optimise import NoPlanError, solver_for
 from headrace_service.planning.parallel import in_parallel
 from headrace_service.programs.budget import Budget
 
-FREE_PATHS, DELIVERING_PATHS, BATCH_PATHS = 128, 96, 24
+FREE_PATHS, DELIVERING_PATHS, BATCH_PATHS = 128, 96, 12
 # Beside a path that sells freely.
 FAR_WEIGHT = 0.4
 # Duals hold only near their plan, so leaving it costs more than they say: so many times the paths' mean deviation in
@@ -29,7 +30,7 @@ FAR_WEIGHT = 0.4
 PLAN_MARGIN = 2.0
 # Paths that deliver tell more, the more the water's cost depends on the day's course. Where its mean deviation is this
 # share of the price's spread, they weigh as much as those that sell freely. Below it, those serve better.
-EVEN_DEVIATION = 0.11
+EVEN_DEVIATION, MOST_WEIGHT = 0.11, 6.0
 
 # Each part of a batch keeps its own solver. Their number is fixed, so that the cores do not bear on the answer.
 _SOLVERS = 2
@@ -39,12 +40,12 @@ Sales = Callable[[Floats], Floats]
 
 
 class Learner:
-    def __init__(self, merit: MeritOrder, resampler: Resampler, blocks: Sales) -> None:
+    def __init__(self, merit: MeritOrder, resampler: Resampler, blocks: Sales, guard: Guard) -> None:
         self.merit, self.blocks, self.desk, self.spread = merit, blocks, resampler.desk, resampler.spread
         self.solvers = [solver_for(self.desk.case, looping=True) for _ in range(_SOLVERS)]
         usual, far = (it.prices[:, self.desk.day] for it in (resampler.draw(FREE_PATHS), resampler.far_days()))
-        self.regression = Regression(self.desk, merit, usual, far, self.spread)
-        self.deviation = 0.0
+        self.regression = Regression(merit, guard.day_long, usual, far, self.spread)
+        self.ceiling, self.deviation = guard.ceiling(self.desk), 0.0
 
     def staircase(self) -> Staircase:
         """The merit order, if time ran out before any path was solved."""
@@ -59,7 +60,7 @@ class Learner:
             self._sell_freely(resampler.draw(count, chances), 1.0, budget)
             return
         for batch in np.array_split(np.arange(count), math.ceil(count / BATCH_PATHS)):
-            self._deliver(resampler.draw(len(batch), chances), weight, budget)
+            self._deliver(resampler.draw(len(batch), chances), min(weight, MOST_WEIGHT), budget)
 
     def _sell_freely(self, paths: Paths, weight: float, budget: Budget) -> None:
         if solved := self._solve(paths, None, budget):
@@ -72,9 +73,13 @@ class Learner:
 
     def _deliver(self, paths: Paths, weight: float, budget: Budget) -> None:
         curves = self.staircase()
-        if solved := self._solve(paths, lambda prices: curves.sold(prices) + self.blocks(prices), budget):
+
+        def sales(prices: Floats) -> Floats:
+            return np.minimum(curves.sold(prices) + self.blocks(prices), self.ceiling)
+
+        if solved := self._solve(paths, sales, budget):
             prices, costs = solved
-            sold = self.regression.levels < curves.sold(prices)[..., None]
+            sold = self.regression.levels < (sales(prices) - self.blocks(prices))[..., None]
             self.regression.add(prices, costs.water + costs.of_starts(sold), weight)
 
     def _solve(self, paths: Paths, sales: Sales | None, budget: Budget) -> tuple[Floats, MarginalCosts] | None:

@@ -17,7 +17,7 @@ class MarginalCosts:
 
     def __init__(self, merit: MeritOrder, levels: Floats, plans: Sequence[Dispatch], blocks: Floats) -> None:
         slices, hours, desk = merit.slices, merit.program.hours, merit.program.hours.desk
-        costs = slices.break_evens(np.array([it.water_costs for it in plans])).transpose(0, 2, 1)
+        costs = np.array([slices.break_evens(it).T for it in plans])
         order = np.argsort(np.where(slices.mw.T > 0, costs, np.inf), axis=-1, kind="stable")
         tops = slices.base[:, None] + np.cumsum(np.take_along_axis(slices.mw.T[None], order, -1), axis=-1)
         totals, last = levels + hours.day_mean(blocks)[..., None], np.maximum((slices.mw > 0).sum(axis=0) - 1, 0)

@@ -11,7 +11,7 @@ from headrace_service.domain.case import Case
 from headrace_service.domain.coupling import EndValue
 from headrace_service.domain.network import Machine
 from headrace_service.planning.bids.desk import Desk
-from headrace_service.planning.bids.hourly import HourlyProgram, at_outcome, machine_routes, open_program
+from headrace_service.planning.bids.hourly import Dispatch, HourlyProgram, at_outcome, machine_routes, open_program
 from headrace_service.planning.optimise import solver_for
 from headrace_service.programs.budget import Budget
 from headrace_service.programs.dive import dive
@@ -39,9 +39,8 @@ class Slices:
     # By machine and hour.
     must_run: Bools
 
-    def break_evens(self, water_costs: Floats) -> Floats:
-        """The last two axes of `water_costs` are route and hour."""
-        return np.asarray(water_costs[..., self.routes, :] * self.mm3_per_mwh)
+    def break_evens(self, plan: Dispatch) -> Floats:
+        return np.asarray(plan.water_costs[self.routes] * self.mm3_per_mwh + plan.target_costs[self.machines])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +60,6 @@ class MeritOrder:
         """The volumes of an auction with those price points, and nothing in its blocks."""
         return np.concatenate([*map(self.volume, range(len(points)), points), np.zeros(block_count)])
 
-    def volumes(self, prices: Floats) -> Floats:
-        """At one price for each step."""
-        return np.asarray(self.base + ((prices > self.break_evens) * self.slices_mw).sum(axis=0))
-
     def thresholds(self, step: int, shares: Floats) -> Floats:
         """The prices at which those shares of all slices are in."""
         there = self.slices_mw[:, step] > 0
@@ -77,7 +72,7 @@ class MeritOrder:
 def merit_order(desk: Desk, budget: Budget) -> MeritOrder:
     program, plan = open_program(desk, desk.case.outlook.mean(), budget)
     slices, at = _find_slices(program, budget), program.hours.of_step
-    return MeritOrder(program, slices, slices.base[at], slices.mw[:, at], slices.break_evens(plan.water_costs)[:, at])
+    return MeritOrder(program, slices, slices.base[at], slices.mw[:, at], slices.break_evens(plan)[:, at])
 
 
 def _find_slices(program: HourlyProgram, budget: Budget) -> Slices:
@@ -138,7 +133,7 @@ def _discharge_ranges(program: HourlyProgram, budget: Budget) -> dict[str, Float
     assert form.dual_guess is not None
     rows = np.concatenate([np.empty(0, dtype=np.int64), *stored])
     form = replace(form, gain=form.gain - form.dual_guess[rows] @ form.matrix[rows]).freed(rows)
-    inflows = program.hours.mean(program.hours.desk.inflows)
+    inflows = program.hours.mean(program.hours.desk.inflows[program.hours.desk.possible])
     extreme = max(desk.rules.max_price_per_mwh, -desk.rules.min_price_per_mwh, 10 * worth)
     solver, plans, machines = solver_for(desk.case, looping=True), [], desk.case.network.machines
     for price, inflow in (

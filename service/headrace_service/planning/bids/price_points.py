@@ -17,7 +17,7 @@ _MERIT_SHARES = np.array([1.0, 0.0, 0.5, 0.75, 0.25])
 
 def open_auction(desk: Desk, given: Floats, merit: MeritOrder) -> Auction:
     outlook = desk.case.outlook
-    possible = outlook.paths[outlook.node_probability[outlook.leaves] > 0]
+    possible = outlook.paths[desk.possible]
     inner = [given if given.size else _among(desk, outlook.price[possible[:, step]]) for step in desk.day]
     if not given.size:
         inner = [

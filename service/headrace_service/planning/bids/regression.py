@@ -9,7 +9,6 @@ from scipy import sparse
 from scipy.optimize import isotonic_regression
 
 from headrace_service.domain.base import Floats
-from headrace_service.planning.bids.desk import Desk
 from headrace_service.planning.bids.merit import MeritOrder
 from headrace_service.planning.bids.staircase import Staircase
 from headrace_service.programs.linear import Matrix, applied
@@ -25,12 +24,12 @@ _GRID_PRICES = 36
 _LEAST_DENSITY = 1e-5
 
 
-def volume_levels(merit: MeritOrder) -> Floats:
+def volume_levels(merit: MeritOrder, most: float) -> Floats:
     """Edges that cut the net power into even levels, and also at the volumes that most steps' merit order stands on."""
     stairs = Staircase.of(merit).volumes.round(6)
     volumes, counts = np.unique(stairs, return_counts=True)
     common = volumes[np.argsort(-counts, kind="stable")[:_COMMON_LEVELS]]
-    even = np.linspace(volumes[0], max(volumes[-1], volumes[0] + 1e-3), _EVEN_LEVELS + 1)
+    even = np.linspace(volumes[0], max(most, volumes[0] + 1e-3), _EVEN_LEVELS + 1)
     apart = np.abs(even[:, None] - common).min(axis=1) > 0.4 * (even[1] - even[0])
     return np.union1d(common, [even[0], *even[apart], even[-1]])
 
@@ -38,15 +37,17 @@ def volume_levels(merit: MeritOrder) -> Floats:
 class Regression:
     """Keeps the kernel's sums by step, grid price and level, so that paths can be added in batches."""
 
-    def __init__(self, desk: Desk, merit: MeritOrder, prices: Floats, far_prices: Floats, spread: float) -> None:
-        self.desk, self.edges, self.bandwidth = desk, volume_levels(merit), BANDWIDTH * spread
+    def __init__(self, merit: MeritOrder, reach: Floats, prices: Floats, far_prices: Floats, spread: float) -> None:
+        """`reach` is net power that each step is known to reach, also where the merit order ends below it."""
+        self.desk = desk = merit.program.hours.desk
+        self.least, self.most = merit.base, np.maximum(merit.base + merit.slices_mw.sum(axis=0), reach)
+        self.edges, self.spread = volume_levels(merit, float(self.most.max())), spread
         self.levels = (self.edges[:-1] + self.edges[1:]) / 2
         among, evenly = (
             np.quantile(prices, np.linspace(0, 1, _GRID_PRICES)),
             np.linspace(prices.min(), prices.max(), 12),
         )
         self.grid = np.unique(np.concatenate([among, evenly, far_prices.mean(axis=1)]).round(6))
-        self.least, self.most = merit.base, merit.base + merit.slices_mw.sum(axis=0)
         self.nearness = self._nearness()
         self.weight, self.weighted = np.zeros((2, len(desk.day), len(self.grid), len(self.levels)))
 
@@ -66,9 +67,9 @@ class Regression:
         prices, marginal = prices.T, marginal.transpose(1, 0, 2)
         margin = prices[:, :, None] - marginal
         most = np.where(margin > 0, penalties.surplus[day, None, None], penalties.shortfall[day, None, None])
-        most = np.maximum(most, 0.01 * self.bandwidth)
+        most = np.maximum(most, 1e-3 * self.spread)
         huber = (most / np.maximum(np.abs(margin), most)).astype(np.float32)
-        distance = (self.grid[:, None] - prices[:, None]).astype(np.float32) / self.bandwidth
+        distance = (self.grid[:, None] - prices[:, None]).astype(np.float32) / (BANDWIDTH * self.spread)
         near = 1 / (1 + distance * distance / 3)
         kernel = near * near * near + 1e-25  # Student's t, whose tails reach every price
         self.weight += weight * (kernel @ huber).astype(float)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, partial, reduce
+from itertools import compress
 
 import numpy as np
 
@@ -36,14 +37,16 @@ class Staircase:
         return np.asarray(self.volumes[np.arange(len(self.volumes)), (prices[..., None] > self.prices).sum(axis=-1)])
 
 
-def as_curves(desk: Desk, staircase: Staircase, given: Floats, blocks: Sequence[Block]) -> tuple[Auction, Floats]:
+def as_curves(
+    merit: MeritOrder, staircase: Staircase, given: Floats, blocks: Sequence[Block]
+) -> tuple[Auction, Floats]:
     """The auction, and the volumes of its curves. Each stair is one tick wide, unless the prices are `given`."""
-    runnable, points, volumes = _runnable_ranges(desk), [], []
+    desk, available, points, volumes = merit.program.hours.desk, merit.available.T, [], []
+    runnable = cache(partial(_runnable_ranges, desk))
     for step, (prices, own) in enumerate(zip(staircase.prices, staircase.volumes, strict=True)):
-        prices, own = _on_ticks(desk, prices, _nearest(runnable, own))
+        prices, own = _on_ticks(desk, prices, _nearest(runnable(tuple(available[step])), own))
         if given.size or desk.rules.max_point_count < 4:
-            middle = prices[len(prices) // 2 :][:1]
-            points.append(with_tails(desk, step, given if given.size else middle, None))
+            points.append(with_tails(desk, step, given if given.size else prices[:1], None))
         else:
             prices, own = _fewer(prices, own, min(_MAX_STAIRS, desk.rules.max_point_count // 2 - 1))
             points.append(with_tails(desk, step, np.append(prices, prices + desk.rules.price_tick_per_mwh), None))
@@ -70,11 +73,11 @@ def _fewer(prices: Floats, volumes: Floats, most: int) -> tuple[Floats, Floats]:
     return prices, volumes
 
 
-def _runnable_ranges(desk: Desk) -> Floats:
+def _runnable_ranges(desk: Desk, available: Sequence[bool]) -> Floats:
     """The least and most of each stretch of net power that some choice of machines can run, on the volume's ticks."""
     network, tick = desk.case.network, desk.rules.volume_tick_mw
     heads, by_sign = Heads.at_start(desk.case), {sign: np.zeros((1, 2)) for sign in (1, -1)}
-    for machine in network.machines.values():
+    for machine in compress(network.machines.values(), available):
         points = operating_points(machine, heads.net(machine))
         own = np.sort(machine.sign * np.column_stack([points.lowest[:, 0], points.top[:, 0]]), axis=1)
         by_sign[machine.sign] = _summed(by_sign[machine.sign], np.vstack([own, [0, 0]]))

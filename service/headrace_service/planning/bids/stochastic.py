@@ -21,13 +21,15 @@ from headrace_service.planning.bids.resampling import Resampler
 from headrace_service.planning.bids.staircase import Staircase, as_curves
 from headrace_service.planning.bids.strategy import BY_MERIT, OnBest, best_volumes
 from headrace_service.planning.bids.valuation import Candidate, Valuer
-from headrace_service.planning.optimise import solver_for, unless_time_runs_out
+from headrace_service.planning.optimise import NoPlanError, solver_for, unless_time_runs_out
 from headrace_service.planning.reports import Failure
 from headrace_service.programs.budget import Budget
 from headrace_service.river.objective import risk_weights
 
 _HURRIED = "Time ran short, so the curves were fitted to fewer price paths than usual. Raise options.time_limit."
-_NO_HOLDOUT = "The bids could not be valued on held-out scenarios in the time left. Raise options.time_limit."
+_NO_HOLDOUT = (
+    "The held-out scenarios got no schedules, so there is no holdout. If time ran out, raise options.time_limit."
+)
 
 # Each block with its MW.
 Blocks = Sequence[tuple[Block, float]]
@@ -36,12 +38,10 @@ Blocks = Sequence[tuple[Block, float]]
 class StochasticBids:
     def __init__(self, desk: Desk, given: Floats, merit: MeritOrder, on_best: OnBest, budget: Budget) -> None:
         self.desk, self.given, self.on_best, self.budget = desk, given, on_best, budget
-        self.merit, self.split, prices = merit, split_scenarios(desk), desk.prices(desk.case.outlook)
-        self.valuer = Valuer(merit.program)
-        self.guard = find_guard(
-            desk, merit, merit.volumes(prices.min(axis=0)), merit.volumes(prices.max(axis=0)), budget
-        )
-        self.plain = self._orders(Staircase.of(merit), ())
+        self.merit, self.split, self.valuer = merit, split_scenarios(desk), Valuer(merit.program)
+        plain, (lowest, highest) = Staircase.of(merit), desk.price_range
+        self.guard = find_guard(desk, merit, plain.sold(lowest), plain.sold(highest), budget)
+        self.plain = self._orders(plain, ())
         on_best(Candidate(self.plain).warned(BY_MERIT))
 
     def curves(self) -> Orders:
@@ -49,15 +49,19 @@ class StochasticBids:
         return self._fit((), self.budget)[1]
 
     def run(self) -> Candidate:
-        """Blocks are offered only if they earn more than curves alone: on the held-out scenarios, if there are any."""
+        """Blocks are offered only if they earn more than curves alone."""
         best = self._bid((), self.budget.share(0.4) if self.desk.block_periods else self.budget, self.on_best)
         with suppress(*Failure):
             if self.desk.block_periods and best.runs and (blocks := self._choose_blocks(self.budget.share(0.5))):
                 other = self._bid(blocks, self.budget, lambda _: None)
-                held = best.holdout and other.holdout and (best.holdout.value, other.holdout.value)
-                without, within = held or (best.value, other.value)
-                best = other if other.runs and within > without else best
+                best = other if other.runs and self._earns_more(other, best) else best
         return best
+
+    def _earns_more(self, one: Candidate, other: Candidate) -> bool:
+        """On the held-out scenarios, unless they are too few to tell, or risk counts and not only their mean."""
+        if one.holdout and other.holdout and len(self.split.tested) > 1 and not self.desk.case.risk.weight:
+            return one.holdout.value > other.holdout.value
+        return one.value > other.value
 
     def _bid(self, blocks: Blocks, budget: Budget, on_best: OnBest) -> Candidate:
         budget.tell("optimising the bids")
@@ -78,7 +82,7 @@ class StochasticBids:
         random = np.random.default_rng(self.desk.case.options.seed)
         training, held_out = self._weighed(self.split.training, self.split.held_out)
         share, resampler = float(held_out.sum()), Resampler(self.desk, training, random)
-        learner = Learner(self.merit, resampler, partial(self._sold, blocks))
+        learner = Learner(self.merit, resampler, partial(self._sold, blocks), self.guard)
         learner.learn(resampler, training, 1 - share, budget)
         trial = self._orders(learner.staircase(), blocks)
         if not share:
@@ -88,16 +92,14 @@ class StochasticBids:
 
     def _weighed(self, training: Floats, held_out: Floats) -> tuple[Floats, Floats]:
         """With risk aversion, the scenarios that would earn the least get its weights."""
-        case, chances = self.desk.case, training + held_out
-        if not case.risk.weight:
-            return training, held_out
+        case, chances, program = self.desk.case, training + held_out, self.merit.program
         solver, outcomes = solver_for(case, looping=True), zip(case.outlook.paths, self.desk.inflows, strict=True)
-        values = [
-            self.merit.program.dispatch(case.outlook.price[at], it, None, solver, self.budget).value
-            for at, it in outcomes
-        ]
-        weights = 0.99 * risk_weights(np.array(values), chances, case.risk) + 0.01 * chances
-        return weights * (training > 0), weights * (held_out > 0)
+        with suppress(NoPlanError):
+            if case.risk.weight:
+                plans = [program.dispatch(case.outlook.price[at], it, None, solver, self.budget) for at, it in outcomes]
+                worst = risk_weights(np.array([it.value for it in plans]), chances, case.risk)
+                chances = 0.99 * worst + 0.01 * chances
+        return chances * (training > 0), chances * (held_out > 0)
 
     def _choose_blocks(self, budget: Budget) -> Blocks:
         """Those of the bids that are best for the training scenarios."""
@@ -119,5 +121,6 @@ class StochasticBids:
         return sold
 
     def _orders(self, staircase: Staircase, blocks: Blocks) -> Orders:
-        auction, curves = as_curves(self.desk, staircase, self.given, [block for block, _ in blocks])
-        return finish_staircase(auction, np.append(curves, [mw for _, mw in blocks]), self.guard)
+        auction, curves = as_curves(self.merit, staircase, self.given, [block for block, _ in blocks])
+        orders = finish_staircase(auction, np.append(curves, [mw for _, mw in blocks]), self.guard)
+        return orders if self.given.size else orders.without_flat_points()

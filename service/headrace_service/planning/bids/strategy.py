@@ -80,7 +80,7 @@ class BidSearch:
 
     def _value(self, orders: Orders) -> None:
         self.budget.tell("valuing the bids", gap=self.best.gap)
-        if not self.best.runs:
+        if not self.best.runs and orders is not self.guess:
             self._take(Candidate(orders, bound=self.best.bound))
         tasks = dict.fromkeys(range(len(self.case.outlook.tops)), (orders.volumes, FIRST_USABLE))
         self._keep_if_best(valued(orders, self.sellers.ask(Branch.run, tasks, self.budget)))
