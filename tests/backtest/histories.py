@@ -89,7 +89,9 @@ def requests_made(monkeypatch, request):
     with monkeypatch.context() as patch:
         for planner in (bids, water_values):
             patch.setattr(
-                planner, "solve", lambda asked, budget, solve=planner.solve: seen.append(asked) or solve(asked, budget)
+                planner,
+                "solve",
+                lambda asked, *rest, solve=planner.solve, **how: seen.append(asked) or solve(asked, *rest, **how),
             )
         reply = CLIENT.run_backtest(request)
     return sorted(seen, key=lambda it: (it.horizon.start_time, type(it).__name__, it.method or "")), reply

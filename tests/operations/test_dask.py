@@ -25,6 +25,8 @@ STRATEGIES = [{"id": f"Times {it}", "method": "METHOD_SCALED_FORECAST", "price_f
 REQUESTS = {
     # A real river, whose many equal optima show any difference in a solver's history.
     "OptimizeBids": bids_request("mandal", 3) | {"options": {"time_limit": "3600s"}},
+    "OptimizeBids by decomposition": bids_request("mandal", 3)
+    | {"options": {"time_limit": "3600s"}, "method": "METHOD_DECOMPOSITION"},
     "ComputeWaterValues": lake_on(
         [[(20, 5), (45, 20), (70, 0), (55, 60)]] * 6,
         simulation={"path_count": 620},
@@ -71,8 +73,9 @@ def local():
 
 
 def solve(name, budget):
-    message = reading.from_dict(schema.request_type(name), REQUESTS[name])
-    reply = printing.to_dict(answer(CALLS[name], message, [], budget))
+    call = name.split()[0]
+    message = reading.from_dict(schema.request_type(call), REQUESTS[name])
+    reply = printing.to_dict(answer(CALLS[call], message, [], budget))
     reply.get("report", {}).pop("solve_time", None)
     return reply
 
@@ -124,7 +127,7 @@ def test_a_server_sends_its_work_to_the_scheduler_in_its_settings(cluster, tmp_p
 def test_the_answer_is_the_same_when_a_worker_is_killed_midway(cluster, local):
     losses, saboteur = [], Saboteur("choosing units", cluster.workers[0])
     budget = Budget(watcher=saboteur, cluster=DaskCluster(cluster.connection, lambda: losses.append(1)))
-    assert solve("OptimizeBids", budget) == local["OptimizeBids"]
+    assert solve("OptimizeBids by decomposition", budget) == local["OptimizeBids by decomposition"]
     assert (losses, len(cluster.connection.workers())) == ([1], 1)
 
 

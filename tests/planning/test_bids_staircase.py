@@ -136,7 +136,7 @@ def test_held_out_prices_do_not_reach_the_curves_that_are_tested_on_them():
     def fits(days):
         desk = bids.check(as_model("OptimizeBids", fan(*days, units=[unit("G1", BENT, start_cost=400)], volume=9)))
         made = StochasticBids(desk, np.empty(0), merit_order(desk, Budget()), lambda _: None, Budget())
-        return list(made.split.tested), [it.as_bids() for it in made._fit((), Budget())]
+        return list(made.split.tested), [it.as_bids() for it in made._fit((), made.guard, Budget())]
 
     days = walks(8, 12, 6)
     held, (trial, final) = fits(days)
@@ -191,7 +191,7 @@ DAYS = around([20, 28, 35, 42, 50, 56, 63, 70], 24)
     ("fields", "stored", "share"),
     [
         ({"volume": 1.5}, 15_000, 0.95),
-        ({"volume": 1.5, "allow_overcommitment": True}, 15_000, 0.6),
+        ({"volume": 1.5, "allow_overcommitment": True}, 15_000, 0.95),
         ({"volume": 9, "production_targets": [{"id": "Deal", "energy_mwh": 1000}]}, 90_000, 0.8),
     ],
     ids=["scarce water", "overcommitted", "a production target"],

@@ -96,7 +96,7 @@ def _find(request: OptimizeBidsRequest, desk: Desk, keep: OnBest, budget: Budget
     given, merit = np.array(request.price_points_per_mwh), merit_order(desk, budget)
     if request.method == "stochastic":
         bids = StochasticBids(desk, given, merit, keep, budget)
-        if not (valuing or desk.block_periods or desk.case.options.relative_gap is not None):
+        if not (valuing or bids.has_choices or desk.case.options.relative_gap is not None):
             return Candidate(bids.curves())
         keep(best := bids.run())
         return _to_the_gap(best, given, merit, budget)

@@ -85,7 +85,7 @@ def _rounded(auction: Auction, volumes: Floats) -> Floats:
 def _guarded(auction: Auction, volumes: Floats, marks: list[Ints], guard: Guard) -> Orders:
     """Beyond its first and last mark, a curve goes out to the least and the most that can be run, and no further."""
     desk, tick = auction.desk, auction.desk.rules.volume_tick_mw
-    allowed = guard.ceiling(desk)
+    allowed = guard.ceiling
     _cut_blocks(auction, volumes, _down_to_tick(auction, allowed + desk.capacity(-1)))
     blocks, least = applied(auction.block_cover, volumes), -_down_to_tick(auction, -guard.least)
     ceilings = _down_to_tick(auction, allowed - blocks)

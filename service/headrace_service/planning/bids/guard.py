@@ -19,10 +19,8 @@ class Guard:
     least: Floats
     day_long: Floats
     one_step: Floats
-
-    def ceiling(self, desk: Desk) -> Floats:
-        """The most that may be offered at all."""
-        return np.full(len(desk.day), desk.capacity(1)) if desk.may_overcommit else self.day_long
+    # The most that may be offered at all.
+    ceiling: Floats
 
     def warnings(self, desk: Desk, offered: Floats) -> list[str]:
         """`offered` is what the bids sell at the cap."""
@@ -49,7 +47,8 @@ def find_guard(desk: Desk, merit: MeritOrder, lowest: Floats, highest: Floats, b
     """It leaves room, as far as it can, for what the bids sell in their `lowest` and `highest` scenario."""
     plans = [lambda: in_a_glut(desk, lowest, budget), lambda: in_a_spike(desk, highest, budget)]
     least, day_long = in_parallel(lambda plan: plan(), plans, budget)
-    return Guard(least, day_long, _in_one_step(desk, merit))
+    ceiling = np.full(len(desk.day), desk.capacity(1)) if desk.may_overcommit else day_long
+    return Guard(least, day_long, _in_one_step(desk, merit), ceiling)
 
 
 def _in_one_step(desk: Desk, merit: MeritOrder) -> Floats:

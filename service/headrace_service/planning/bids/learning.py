@@ -1,7 +1,7 @@
 """Fits staircases to resampled price paths, by stochastic approximation.
 
-The first paths sell freely. On a river of ponds, later ones must deliver what the staircases so far would sell, so
-their water values show what those bids do to the ponds. All paths' marginal costs go into one regression.
+The first paths sell freely. With ponds or uncertain inflow, later ones must deliver what the staircases so far would
+sell, so their water values show what those bids do to the river. All their costs go into one regression.
 """
 
 import math
@@ -29,8 +29,8 @@ FAR_WEIGHT = 0.4
 # cost. On a large lake that is nothing, so a unit with no start cost is offered from exactly its cost of water.
 PLAN_MARGIN = 2.0
 # Paths that deliver tell more, the more the water's cost depends on the day's course. Where its mean deviation is this
-# share of the price's spread, they weigh as much as those that sell freely. Below it, those serve better.
-EVEN_DEVIATION, MOST_WEIGHT = 0.11, 6.0
+# share of the price's spread, they weigh as much as those that sell freely. Below it, only uncertain inflow needs them.
+EVEN_DEVIATION, WEIGHTS = 0.11, (0.5, 6.0)
 
 # Each part of a batch keeps its own solver. Their number is fixed, so that the cores do not bear on the answer.
 _SOLVERS = 2
@@ -45,7 +45,7 @@ class Learner:
         self.solvers = [solver_for(self.desk.case, looping=True) for _ in range(_SOLVERS)]
         usual, far = (it.prices[:, self.desk.day] for it in (resampler.draw(FREE_PATHS), resampler.far_days()))
         self.regression = Regression(merit, guard.day_long, usual, far, self.spread)
-        self.ceiling, self.deviation = guard.ceiling(self.desk), 0.0
+        self.ceiling, self.deviation = guard.ceiling, 0.0
 
     def staircase(self) -> Staircase:
         """The merit order, if time ran out before any path was solved."""
@@ -56,11 +56,11 @@ class Learner:
         self._sell_freely(resampler.far_days(), FAR_WEIGHT * share, budget)
         self._sell_freely(resampler.draw(math.ceil(FREE_PATHS * share), chances), 1.0, budget)
         weight, count = (self.deviation / self.spread / EVEN_DEVIATION) ** 2, math.ceil(DELIVERING_PATHS * share)
-        if weight < 1:
+        if weight < 1 and not np.ptp(self.desk.inflows, axis=0).any():
             self._sell_freely(resampler.draw(count, chances), 1.0, budget)
             return
         for batch in np.array_split(np.arange(count), math.ceil(count / BATCH_PATHS)):
-            self._deliver(resampler.draw(len(batch), chances), min(weight, MOST_WEIGHT), budget)
+            self._deliver(resampler.draw(len(batch), chances), float(np.clip(weight, *WEIGHTS)), budget)
 
     def _sell_freely(self, paths: Paths, weight: float, budget: Budget) -> None:
         if solved := self._solve(paths, None, budget):

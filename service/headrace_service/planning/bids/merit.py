@@ -45,10 +45,14 @@ class Slices:
 
 @dataclass(frozen=True, eq=False)
 class MeritOrder:
-    """By slice and step of the day, with water at the value that it has in the `program`'s plan for the mean."""
+    """By slice and step of the day, with water at the value that it has in the plan for the mean.
+
+    `planned` is the net power of that plan.
+    """
 
     program: HourlyProgram
     slices: Slices
+    planned: Floats
     base: Floats
     slices_mw: Floats
     break_evens: Floats
@@ -72,7 +76,9 @@ class MeritOrder:
 def merit_order(desk: Desk, budget: Budget) -> MeritOrder:
     program, plan = open_program(desk, desk.case.outlook.mean(), budget)
     slices, at = _find_slices(program, budget), program.hours.of_step
-    return MeritOrder(program, slices, slices.base[at], slices.mw[:, at], slices.break_evens(plan)[:, at])
+    return MeritOrder(
+        program, slices, plan.power[at], slices.base[at], slices.mw[:, at], slices.break_evens(plan)[:, at]
+    )
 
 
 def _find_slices(program: HourlyProgram, budget: Budget) -> Slices:

@@ -25,8 +25,8 @@ _LEAST_DENSITY = 1e-5
 
 
 def volume_levels(merit: MeritOrder, most: float) -> Floats:
-    """Edges that cut the net power into even levels, and also at the volumes that most steps' merit order stands on."""
-    stairs = Staircase.of(merit).volumes.round(6)
+    """Edges that cut net power into even levels, and also at the volumes that the merit order and plan most use."""
+    stairs = np.append(Staircase.of(merit).volumes, merit.planned).round(6)
     volumes, counts = np.unique(stairs, return_counts=True)
     common = volumes[np.argsort(-counts, kind="stable")[:_COMMON_LEVELS]]
     even = np.linspace(volumes[0], max(most, volumes[0] + 1e-3), _EVEN_LEVELS + 1)

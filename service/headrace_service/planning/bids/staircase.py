@@ -13,6 +13,7 @@ from headrace_service.planning.bids.desk import Desk
 from headrace_service.planning.bids.merit import MeritOrder
 from headrace_service.planning.bids.price_points import with_tails
 from headrace_service.river.curves import operating_points
+from headrace_service.river.fleets import out_of_service
 from headrace_service.river.head import Heads
 
 _MAX_STAIRS = 24
@@ -37,14 +38,12 @@ class Staircase:
         return np.asarray(self.volumes[np.arange(len(self.volumes)), (prices[..., None] > self.prices).sum(axis=-1)])
 
 
-def as_curves(
-    merit: MeritOrder, staircase: Staircase, given: Floats, blocks: Sequence[Block]
-) -> tuple[Auction, Floats]:
+def as_curves(desk: Desk, staircase: Staircase, given: Floats, blocks: Sequence[Block]) -> tuple[Auction, Floats]:
     """The auction, and the volumes of its curves. Each stair is one tick wide, unless the prices are `given`."""
-    desk, available, points, volumes = merit.program.hours.desk, merit.available.T, [], []
-    runnable = cache(partial(_runnable_ranges, desk))
+    out = [out_of_service(desk.case, it)[desk.day] for it in desk.case.network.machines.values()]
+    runnable, points, volumes = cache(partial(_runnable_ranges, desk)), [], []
     for step, (prices, own) in enumerate(zip(staircase.prices, staircase.volumes, strict=True)):
-        prices, own = _on_ticks(desk, prices, _nearest(runnable(tuple(available[step])), own))
+        prices, own = _on_ticks(desk, prices, _nearest(runnable(tuple(not it[step] for it in out)), own))
         if given.size or desk.rules.max_point_count < 4:
             points.append(with_tails(desk, step, given if given.size else prices[:1], None))
         else:

@@ -12,7 +12,7 @@ from headrace_service.domain.clearing import accepts
 from headrace_service.planning.bids.auction import Block
 from headrace_service.planning.bids.desk import Desk
 from headrace_service.planning.bids.finishing import Orders, finish_staircase
-from headrace_service.planning.bids.guard import find_guard
+from headrace_service.planning.bids.guard import Guard, find_guard
 from headrace_service.planning.bids.holdout import as_fan, split_scenarios, value_held_out
 from headrace_service.planning.bids.learning import Learner
 from headrace_service.planning.bids.merit import MeritOrder
@@ -41,31 +41,45 @@ class StochasticBids:
         self.merit, self.split, self.valuer = merit, split_scenarios(desk), Valuer(merit.program)
         plain, (lowest, highest) = Staircase.of(merit), desk.price_range
         self.guard = find_guard(desk, merit, plain.sold(lowest), plain.sold(highest), budget)
-        self.plain = self._orders(plain, ())
+        self.within = replace(self.guard, ceiling=self.guard.day_long)
+        self.plain = self._orders(plain, (), self.within)
         on_best(Candidate(self.plain).warned(BY_MERIT))
 
+    @property
+    def has_choices(self) -> bool:
+        """Whether there are several sets of bids, of which only their values can tell the best."""
+        return bool(self.desk.block_periods) or self._may_exceed
+
+    @property
+    def _may_exceed(self) -> bool:
+        return bool((self.guard.ceiling > self.guard.day_long + self.desk.rules.volume_tick_mw).any())
+
     def curves(self) -> Orders:
-        """With no blocks, and not valued."""
-        return self._fit((), self.budget)[1]
+        """The bids where there are no choices, not valued."""
+        return self._fit((), self.within, self.budget)[1]
 
     def run(self) -> Candidate:
-        """Blocks are offered only if they earn more than curves alone."""
-        best = self._bid((), self.budget.share(0.4) if self.desk.block_periods else self.budget, self.on_best)
+        """Overcommitment and blocks are used only if they earn more than curves within the guard."""
+        guard, budget = self.within, self.budget
+        best = self._bid((), guard, budget.share(0.4) if self.has_choices else budget, self.on_best)
         with suppress(*Failure):
-            if self.desk.block_periods and best.runs and (blocks := self._choose_blocks(self.budget.share(0.5))):
-                other = self._bid(blocks, self.budget, lambda _: None)
-                best = other if other.runs and self._earns_more(other, best) else best
+            if self._may_exceed and best.runs:
+                other = self._bid((), self.guard, budget.share(0.4 if self.desk.block_periods else 1), lambda _: None)
+                best, guard = (other, self.guard) if self._earns_as_much(other, best) else (best, guard)
+            if self.desk.block_periods and best.runs and (blocks := self._choose_blocks(budget.share(0.5))):
+                other = self._bid(blocks, guard, budget, lambda _: None)
+                best = best if self._earns_as_much(best, other) else other
         return best
 
-    def _earns_more(self, one: Candidate, other: Candidate) -> bool:
+    def _earns_as_much(self, one: Candidate, other: Candidate) -> bool:
         """On the held-out scenarios, unless they are too few to tell, or risk counts and not only their mean."""
         if one.holdout and other.holdout and len(self.split.tested) > 1 and not self.desk.case.risk.weight:
-            return one.holdout.value > other.holdout.value
-        return one.value > other.value
+            return one.holdout.value >= other.holdout.value
+        return one.value >= other.value
 
-    def _bid(self, blocks: Blocks, budget: Budget, on_best: OnBest) -> Candidate:
+    def _bid(self, blocks: Blocks, guard: Guard, budget: Budget, on_best: OnBest) -> Candidate:
         budget.tell("optimising the bids")
-        trial, final = self._fit(blocks, fitting := budget.share(0.4))
+        trial, final = self._fit(blocks, guard, fitting := budget.share(0.4))
         on_best(best := Candidate(final).warned(_HURRIED) if fitting.spent else Candidate(final))
         budget.tell("valuing the bids")
         with unless_time_runs_out():
@@ -77,18 +91,18 @@ class StochasticBids:
             return best.warned(_NO_HOLDOUT)
         return best
 
-    def _fit(self, blocks: Blocks, budget: Budget) -> tuple[Orders, Orders]:
+    def _fit(self, blocks: Blocks, guard: Guard, budget: Budget) -> tuple[Orders, Orders]:
         """The orders before the held-out scenarios are let in, and after."""
         random = np.random.default_rng(self.desk.case.options.seed)
         training, held_out = self._weighed(self.split.training, self.split.held_out)
         share, resampler = float(held_out.sum()), Resampler(self.desk, training, random)
-        learner = Learner(self.merit, resampler, partial(self._sold, blocks), self.guard)
+        learner = Learner(self.merit, resampler, partial(self._sold, blocks), guard)
         learner.learn(resampler, training, 1 - share, budget)
-        trial = self._orders(learner.staircase(), blocks)
+        trial = self._orders(learner.staircase(), blocks, guard)
         if not share:
             return trial, trial
         learner.learn(Resampler(self.desk, training + held_out, random), held_out, share, budget)
-        return trial, self._orders(learner.staircase(), blocks)
+        return trial, self._orders(learner.staircase(), blocks, guard)
 
     def _weighed(self, training: Floats, held_out: Floats) -> tuple[Floats, Floats]:
         """With risk aversion, the scenarios that would earn the least get its weights."""
@@ -120,7 +134,7 @@ class StochasticBids:
             )
         return sold
 
-    def _orders(self, staircase: Staircase, blocks: Blocks) -> Orders:
-        auction, curves = as_curves(self.merit, staircase, self.given, [block for block, _ in blocks])
-        orders = finish_staircase(auction, np.append(curves, [mw for _, mw in blocks]), self.guard)
+    def _orders(self, staircase: Staircase, blocks: Blocks, guard: Guard) -> Orders:
+        auction, curves = as_curves(self.desk, staircase, self.given, [block for block, _ in blocks])
+        orders = finish_staircase(auction, np.append(curves, [mw for _, mw in blocks]), guard)
         return orders if self.given.size else orders.without_flat_points()
