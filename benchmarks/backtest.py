@@ -22,7 +22,7 @@ def bids(river: str, scenario_count: int) -> Callable[[Path], cases.Json]:
 
 CASES: dict[str, Callable[[Path], cases.Json]] = {
     "mandal": bids("mandal", 30),
-    "skellefte": bids("skellefte", 12),
+    "skellefte": bids("skellefte", 30),
     "long-term": cases.long_term,
     "correlation": cases.correlation,
 }

@@ -168,9 +168,8 @@ def _passing(model: RiverModel) -> Matrix:
             np.array([[name == it for name in model.stores]], dtype=np.float64)
             for it in (route.source, route.destination)
         )
-        rows.append(
-            sparse.kron(at_source, sparse.eye_array(count, count + 1)) - sparse.kron(at_end, sparse.csr_array(arriving))
-        )
+        leaving = sparse.kron(at_source, sparse.eye_array(count, count + 1))
+        rows.append(sparse.csr_array(leaving - sparse.kron(at_end, sparse.csr_array(arriving))))
     return sparse.csr_array(sparse.vstack(rows))
 
 
