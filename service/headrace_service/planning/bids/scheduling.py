@@ -18,8 +18,9 @@ from headrace_service.river.model import RiverModel
 from headrace_service.river.reading import read_plan
 
 # How many of the fractional on/off values each move of a dive rounds.
-_ROUNDED_SHARE, _LEAST_ROUNDED = 1 / 2, 8
-_IMBALANCE_MW = 1e-3
+_ROUNDED_SHARE, _LEAST_ROUNDED = 2 / 3, 16
+# Units are chosen again where imbalance is above this share of the capacity. Less costs little, and much time to mend.
+_IMBALANCE_SHARE = 0.03
 
 
 class Template:
@@ -39,7 +40,7 @@ class Template:
 
 
 class Scheduler:
-    """Commits the units by the hour, and chooses them again only in the steps that this leaves with imbalance."""
+    """Commits the units by the hour, and chooses them again only in the steps that this leaves with much imbalance."""
 
     def __init__(self, template: Template) -> None:
         self.template, self.desk = template, template.hourly.hours.desk
@@ -57,7 +58,8 @@ class Scheduler:
             counts, columns = self._commit_by_hour(outlook, sold, budget), template.running
             if not (first := self.by_step.solve(form.fixed(columns.ravel(), counts.ravel()), budget)):
                 return None
-            kept = ~(np.abs(model.net_power.at(first.values) - self.desk.committed(sold)) > _IMBALANCE_MW)
+            imbalance = np.nan_to_num(model.net_power.at(first.values) - self.desk.committed(sold))
+            kept = np.abs(imbalance) <= _IMBALANCE_SHARE * self.desk.capacity(1)
             best = _dive(form.fixed(columns[:, kept].ravel(), counts[:, kept].ravel()), self.by_step, budget)
             return Optimum(model, template.rows, best, self.by_step, read_plan(model, form, best.values), 0.0)
         return None
